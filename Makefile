@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := $(patsubst %/py.typed,%,$(wildcard */py.typed))
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint typecheck clean
+
+demo: .venv/installed
+	$(BIN)/coilwatch demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2
+
+lint: typecheck
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+
+# mypy cannot follow an editable install, so it gets the package as a folder of links.
+typecheck: .venv/installed-dev
+	mkdir -p build/typing/coilwatch
+	$(foreach folder,$(FOLDERS),ln -sfn ../../../$(folder) build/typing/coilwatch/$(folder);)
+	MYPYPATH=build/typing $(BIN)/mypy --strict -p coilwatch
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Coilwatch needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[dev]'
+	touch $@ .venv/installed

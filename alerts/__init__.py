@@ -1,0 +1,1 @@
+"""Maintenance policies and the life of an alert."""

@@ -1,0 +1,1 @@
+"""The `coilwatch` command line."""

@@ -1,0 +1,3 @@
+from coilwatch.cli.main import main
+
+main()

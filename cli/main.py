@@ -1,0 +1,78 @@
+"""The entry point: shared options, command discovery and exit statuses."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coilwatch.cli import commands
+from coilwatch.cli.context import Options
+from coilwatch.cli.output import print_note
+from coilwatch.domain.errors import CoilwatchError, InputError
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"coilwatch {version('coilwatch')}")
+        raise typer.Exit
+
+
+def _shared_options(
+    context: typer.Context,
+    db: Annotated[
+        str | None,
+        typer.Option(
+            envvar="COILWATCH_DB",
+            metavar="PATH_OR_URL",
+            help="The database.",
+            show_default="./coilwatch.db",
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="COILWATCH_CONFIG",
+            metavar="FILE",
+            help="The settings.",
+            show_default="./coilwatch.toml if it exists",
+        ),
+    ] = None,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Condition monitoring and remaining useful life (RUL) for motor insulation."""
+    context.obj = Options(db, config)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_shared_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 when done, 2 for unusable input or settings, 1 for the rest."""
+    try:
+        build_app()(arguments, prog_name="coilwatch")
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Keep Python from failing on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (CoilwatchError, OSError) as error:
+        print_note(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

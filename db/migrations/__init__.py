@@ -1,0 +1,1 @@
+"""Alembic environment. A released migration is never edited."""

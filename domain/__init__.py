@@ -1,0 +1,1 @@
+"""Readings, assessments, the condition scale and settings."""

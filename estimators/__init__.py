@@ -1,0 +1,1 @@
+"""Degradation mathematics on arrays, with no I/O."""

@@ -1,0 +1,1 @@
+"""Online degradation models behind one interface."""

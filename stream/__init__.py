@@ -1,0 +1,1 @@
+"""The pipeline, the Faust agent that runs it, and the demo plant."""
