@@ -1,0 +1,1 @@
+"""Continuous-time Markov chains: rates from inspections, availability and simulation."""

@@ -1,0 +1,1 @@
+"""Lifetime data: censored fits, stress regression and proportional hazards."""

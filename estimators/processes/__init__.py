@@ -1,0 +1,1 @@
+"""Gamma and Wiener degradation processes: first passage, fitting and simulation."""
