@@ -1,0 +1,162 @@
+"""Readings as columns, and the batch in which checked input travels."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from msgspec import Struct
+
+from coilwatch.domain.arrays import Bools, Floats, Ints
+from coilwatch.domain.events import Event
+
+QUANTITIES = ("level", "temperature_c", "state", "running")
+LEVEL, TEMPERATURE, STATE, RUNNING = range(len(QUANTITIES))
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    """One row per reading. `asset` and `sensor` are indices into the sorted lists of names.
+
+    `values` has a column for each of QUANTITIES, with NaN where a reading does not give it.
+    """
+
+    asset_names: Sequence[str]
+    sensor_names: Sequence[str]
+    asset: Ints
+    sensor: Ints
+    time_us: Ints
+    values: Floats
+
+    @classmethod
+    def from_columns(
+        cls, asset: Sequence[str], sensor: Sequence[str], time_us: Ints, values: Floats
+    ) -> Self:
+        asset_names, sensor_names = sorted(set(asset)), sorted(set(sensor))
+        codes = encode(asset, asset_names), encode(sensor, sensor_names)
+        return cls(asset_names, sensor_names, *codes, time_us, values)
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls.from_columns([], [], np.empty(0, np.int64), np.empty((0, len(QUANTITIES))))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        assets = sorted({name for part in parts for name in part.asset_names})
+        sensors = sorted({name for part in parts for name in part.sensor_names})
+        return cls(
+            assets,
+            sensors,
+            _recode(assets, [(part.asset_names, part.asset) for part in parts]),
+            _recode(sensors, [(part.sensor_names, part.sensor) for part in parts]),
+            np.concatenate([part.time_us for part in parts]),
+            np.concatenate([part.values for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.time_us)
+
+    def take(self, rows: Ints | Bools) -> Self:
+        return replace(
+            self,
+            asset=self.asset[rows],
+            sensor=self.sensor[rows],
+            time_us=self.time_us[rows],
+            values=self.values[rows],
+        )
+
+    def order(self) -> Ints:
+        """Rows by asset, time and sensor. Equal rows keep their order."""
+        return np.lexsort((self.sensor, self.time_us, self.asset))
+
+    def spans(self) -> dict[str, tuple[int, int]]:
+        """Each asset's first row and the row after its last. The readings must be in order."""
+        edges = np.searchsorted(self.asset, np.arange(len(self.asset_names) + 1)).tolist()
+        return {
+            name: (first, end)
+            for name, first, end in zip(self.asset_names, edges, edges[1:], strict=False)
+            if end > first
+        }
+
+
+def encode(labels: Sequence[str], names: Iterable[str]) -> Ints:
+    """The place of each label among `names`."""
+    place = {name: index for index, name in enumerate(names)}
+    return np.fromiter(map(place.__getitem__, labels), np.int64, len(labels))
+
+
+def _recode(names: Sequence[str], parts: Sequence[tuple[Sequence[str], Ints]]) -> Ints:
+    place = {name: index for index, name in enumerate(names)}
+    return np.concatenate(
+        [np.array([place[name] for name in own], np.int64)[codes] for own, codes in parts]
+    )
+
+
+class Source(Struct, frozen=True):
+    """Where a row came from, and what it said."""
+
+    origin: str
+    line: int
+    raw: str
+
+
+class Rejection(Struct, frozen=True):
+    row: int
+    """The place of the row in its batch."""
+    source: Source
+    asset: str | None
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Checked input. `reading_rows` and `event_rows` say which of its rows gave each item."""
+
+    rows: int
+    source: Callable[[int], Source]
+    readings: Readings
+    reading_rows: Ints
+    events: Sequence[Event] = ()
+    event_rows: Sequence[int] = ()
+    rejections: Sequence[Rejection] = ()
+
+
+@dataclass(slots=True)
+class Receipt:
+    """What became of some rows of input.
+
+    A row with one good and one bad value counts as rejected and also as accepted (or as a
+    duplicate), so `rows = accepted + duplicates + rejected - partly_rejected`.
+    """
+
+    rows: int = 0
+    accepted: int = 0
+    duplicates: int = 0
+    rejected: int = 0
+    partly_rejected: int = 0
+    examples: list[Rejection] = field(default_factory=list)
+    """The first few rejections. The rejected table has them all."""
+
+    MAX_EXAMPLES = 10
+
+    def add(self, other: "Receipt") -> None:
+        self.rows += other.rows
+        self.accepted += other.accepted
+        self.duplicates += other.duplicates
+        self.rejected += other.rejected
+        self.partly_rejected += other.partly_rejected
+        self.examples = (self.examples + other.examples)[: self.MAX_EXAMPLES]
+
+    def as_document(self) -> dict[str, object]:
+        """The JSON form."""
+        return {
+            "rows": self.rows,
+            "accepted": self.accepted,
+            "duplicates": self.duplicates,
+            "rejected": self.rejected,
+            "partly_rejected": self.partly_rejected,
+            "examples": [
+                {"origin": item.source.origin, "line": item.source.line, "reason": item.reason}
+                for item in self.examples
+            ],
+        }

@@ -1,0 +1,136 @@
+"""The settings that can differ from one asset, or class of assets, to the next."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from coilwatch.domain.digest import digest
+from coilwatch.domain.settings.section import Section
+from coilwatch.domain.time import Duration
+
+_DURATION = 'A number and s, min, h, d, w or y in quotes, like "12h".'
+_Celsius = Annotated[float, Meta(ge=-80, le=400)]
+_Share = Annotated[float, Meta(gt=0, lt=1)]
+_Rate = Annotated[float, Meta(ge=1e-12, le=1e4)]
+
+
+class Indicator(Section, frozen=True):
+    thresholds: Annotated[
+        tuple[Annotated[float, Meta(ge=-1e15, le=1e15)], ...],
+        Meta(
+            description="The five levels between the six states, from best to failed: strictly "
+            "rising, or strictly falling for a falling indicator."
+        ),
+    ] = (2.0, 4.0, 10.0, 15.0, 25.0)
+    unit: Annotated[str, Meta(description="The unit shown beside levels, as text.")] = "nC"
+    window: Annotated[
+        Duration, Meta(description=f"The time that one assessment covers. {_DURATION}")
+    ] = Duration("1d")
+    inspection_gap: Annotated[
+        Duration,
+        Meta(
+            description="A reading after this much unmeasured running time is an inspection, "
+            f"and is believed at once. {_DURATION}"
+        ),
+    ] = Duration("28d")
+
+    def faults(self) -> Iterator[str]:
+        steps = [after - before for before, after in pairwise(self.thresholds)]
+        if len(self.thresholds) != 5 or not (min(steps) > 0 or max(steps) < 0):
+            yield "thresholds"
+
+
+class Model(Section, frozen=True):
+    kind: Annotated[
+        Literal["auto", "markov"], Meta(description='The degradation model: "auto" or "markov".')
+    ] = "auto"
+    learn: Annotated[
+        bool,
+        Meta(
+            description="true learns each asset's parameters; false takes the parameters as "
+            "given and the state as classified."
+        ),
+    ] = True
+    rates_per_hour: Annotated[
+        tuple[_Rate, _Rate, _Rate, _Rate, _Rate],
+        Meta(
+            description="Five positive rates of leaving states 5 to 1, per running hour at the "
+            "reference temperature. The defaults are illustrative, not measured."
+        ),
+    ] = (3.78e-5, 4.70e-5, 8.76e-5, 1.423e-4, 3.517e-4)
+    pace_spread: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=2,
+            description="How much assets differ: the SD of the logarithm of their pace, 0 to 2.",
+        ),
+    ] = 0.5
+    horizon: Annotated[Duration, Meta(description=f"RUL is capped here. {_DURATION}")] = Duration(
+        "50y"
+    )
+
+
+class Thermal(Section, frozen=True):
+    activation_energy_ev: Annotated[
+        float,
+        Meta(ge=0, le=3, description="The Arrhenius activation energy, 0 (no effect) to 3 eV."),
+    ] = 0.83
+    reference_temperature_c: Annotated[
+        _Celsius, Meta(description="The temperature at which the rates hold, -80 to 400 C.")
+    ] = 100.0
+
+
+class Expected(Section, frozen=True):
+    duty: Annotated[
+        Annotated[float, Meta(gt=0, le=1)] | None,
+        Meta(
+            description="The share of future time spent running, above 0 and at most 1. "
+            "Unset: as in the past year.",
+            examples=["0.75"],
+        ),
+    ] = None
+    temperature_c: Annotated[
+        _Celsius | None,
+        Meta(
+            description="The future running temperature, -80 to 400 C. Unset: as in the past year.",
+            examples=["105"],
+        ),
+    ] = None
+
+
+class Maintenance(Section, frozen=True):
+    interval: Annotated[
+        Duration, Meta(description=f"The time to the next chance of maintenance. {_DURATION}")
+    ] = Duration("4380h")
+    min_survival: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=1,
+            description="The least acceptable probability of lasting one interval, 0 to 1.",
+        ),
+    ] = 0.9
+    rul_quantile: Annotated[
+        _Share | None,
+        Meta(
+            description="The quantile of RUL to compare with the interval, between 0 and 1. "
+            "Unset: the mean.",
+            examples=["0.1"],
+        ),
+    ] = None
+
+
+class Profile(Section, frozen=True, dict=True):
+    indicator: Annotated[Indicator, Meta(description="What is measured.")] = Indicator()
+    model: Annotated[Model, Meta(description="How life is forecast.")] = Model()
+    thermal: Annotated[Thermal, Meta(description="How heat ages an asset.")] = Thermal()
+    expected: Annotated[Expected, Meta(description="How an asset will be run.")] = Expected()
+    maintenance: Annotated[Maintenance, Meta(description="When to raise alerts.")] = Maintenance()
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self)

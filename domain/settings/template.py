@@ -1,0 +1,41 @@
+"""The commented settings file that `init` writes, made from the sections themselves."""
+
+import textwrap
+from collections.abc import Iterator
+
+from coilwatch.domain.settings.root import Document
+from coilwatch.domain.settings.section import Section, as_toml, fields_of, is_section
+
+_HEAD = """\
+# Coilwatch settings. The values are the defaults; a key behind # is unset by default.
+# After a change, `coilwatch replay` brings stored assessments up to date.
+"""
+_OVERRIDES = """\
+# [indicator], [model], [thermal], [expected] and [maintenance] can be overridden for a class of
+# assets and for one asset. An asset need not be listed: its first reading creates it.
+#
+# [classes.large.maintenance]
+# interval = "1y"
+#
+# [assets.M1]
+# class = "large"
+# expected.temperature_c = 110
+"""
+
+
+def settings_template() -> str:
+    return "\n".join([_HEAD, *_lines(Document(), ""), _OVERRIDES])
+
+
+def _lines(section: Section, prefix: str) -> Iterator[str]:
+    fields = fields_of(type(section))
+    for key, field in fields.items():
+        value = getattr(section, field.name)
+        if is_section(field.kind) or (value == {} and not field.example):
+            continue
+        yield from textwrap.wrap(field.description, 98, initial_indent="# ", subsequent_indent="# ")
+        yield f"# {key} = {field.example}\n" if field.example else f"{key} = {as_toml(value)}\n"
+    for key, field in fields.items():
+        if is_section(field.kind):
+            yield f"[{prefix}{key}]  # {field.description}\n"
+            yield from _lines(getattr(section, field.name), f"{prefix}{key}.")
