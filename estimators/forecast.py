@@ -1,0 +1,68 @@
+"""Remaining useful life as a distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coilwatch.domain.arrays import Floats
+from coilwatch.estimators.loggrid import LogGrid
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """Survival curves in calendar hours, one per row.
+
+    Row i survives `hours_per_unit[i] * grid.nodes[j]` with probability `survival[i, j]`. A curve
+    that has not reached 0 at the end of the grid stays where it is: that life may be endless.
+    Quantiles and moments are therefore those of `min(RUL, horizon_hours)`.
+    """
+
+    grid: LogGrid
+    survival: Floats
+    hours_per_unit: Floats
+    horizon_hours: float
+
+    def sf(self, hours: ArrayLike) -> Floats:
+        """P(RUL > hours), as rows by times. `hours` is one list for all rows, or one per row."""
+        units = np.atleast_1d(np.asarray(hours, dtype=np.float64)) / self.hours_per_unit[:, None]
+        value = self._at(self.grid.place_of(units))
+        lead_in = np.clip(units / self.grid.first, 0, 1)
+        return np.asarray(np.clip(1 - lead_in * (1 - value), 0, 1))
+
+    def quantile(self, probabilities: ArrayLike) -> Floats:
+        """The RUL in hours by which each probability of failure is reached."""
+        target = 1 - np.atleast_1d(np.asarray(probabilities, dtype=np.float64))
+        above = np.stack([np.count_nonzero(self.survival > t, axis=1) for t in target], axis=1)
+        cell = np.clip(above - 1, 0, self.grid.size - 2)
+        row = np.arange(len(cell))[:, None]
+        drop = np.maximum(self.survival[row, cell] - self.survival[row, cell + 1], 1e-300)
+        place = cell.astype(np.float64)
+        for _ in range(4):  # Chord steps: a cell is so nearly straight that four reach 1e-8.
+            place = np.clip(place + (self._at(place) - target) / drop, cell, cell + 1)
+        lead_in = np.minimum((1 - target) / np.maximum(1 - self.survival[:, :1], 1e-300), 1)
+        hours = self.grid.time_at(place) * lead_in * self.hours_per_unit[:, None]
+        hours[above == self.grid.size] = np.inf
+        return np.asarray(np.minimum(hours, self.horizon_hours))
+
+    def mean(self) -> Floats:
+        return self.moments()[0]
+
+    def sd(self) -> Floats:
+        return self.moments()[1]
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Mean and SD in hours. The midpoint rule in log time converges geometrically here."""
+        nodes, step, horizon = self.grid.nodes, self.grid.step, self.horizon_hours
+        beyond = self.sf(horizon)[:, 0]
+        failing = np.maximum(self.survival - beyond[:, None], 0)
+        lead_in = np.minimum(nodes[0] * np.exp(-step / 2) * self.hours_per_unit, horizon)
+        first = (failing * nodes).sum(axis=1) * step * self.hours_per_unit + failing[:, 0] * lead_in
+        second = 2 * (failing * nodes**2).sum(axis=1) * step * self.hours_per_unit**2
+        mean = np.minimum(first + beyond * horizon, horizon)
+        return mean, np.sqrt(np.maximum(second + beyond * horizon**2 - mean**2, 0))
+
+    def _at(self, place: Floats) -> Floats:
+        nodes, weights = self.grid.stencil(place)
+        row = np.arange(len(place))[:, None, None]
+        return np.asarray((self.survival[row, nodes] * weights).sum(axis=-1))

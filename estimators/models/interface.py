@@ -1,0 +1,45 @@
+"""What every online degradation model offers."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from coilwatch.domain.arrays import Floats, Ints
+from coilwatch.estimators.forecast import Forecast
+from coilwatch.estimators.windowing.window import Windows
+
+
+class Model(Protocol):
+    """A model holds the fleet's parameters and never changes. What it knows about one asset is a
+    *belief*: a row of floats of fixed length. Every method works on many rows at once, treats
+    them independently, and leaves its arguments as they were."""
+
+    def start(self) -> Floats:
+        """The belief about a life before its first window."""
+
+    def update(self, beliefs: Floats, windows: Windows) -> Floats:
+        """Each belief after one more window."""
+
+    def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
+        """The RUL of assets that have not failed, at the duty and heat that `windows` expect.
+
+        `windows` are the last ones that went into the beliefs.
+        """
+
+    def parameters(self, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
+        """What has been learned, by name, with one row per belief."""
+
+
+def follow(
+    model: Model, initial: Floats, windows: Windows, lengths: Sequence[int] | Ints
+) -> Floats:
+    """The belief after each window of several series laid end to end, advanced side by side."""
+    sizes = np.asarray(lengths)
+    first = np.cumsum(sizes) - sizes
+    beliefs = np.empty((len(windows), initial.shape[1]))
+    for step in range(sizes.max(initial=0)):
+        rows = first[sizes > step] + step
+        before = beliefs[rows - 1] if step else initial[sizes > 0]
+        beliefs[rows] = model.update(before, windows.take(rows))
+    return beliefs

@@ -1,0 +1,125 @@
+"""Running time, thermal age, and the duty and heat to expect from the past year."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from coilwatch.domain.time import YEAR_HOURS
+from coilwatch.estimators.arrhenius import Arrhenius
+from coilwatch.estimators.windowing import segments
+from coilwatch.estimators.windowing.levels import Samples
+from coilwatch.estimators.windowing.pooling import BLOCKS_PER_WINDOW
+
+LEAST_DUTY = 0.1
+"""A spare that stood still all year is there to be run, so its life is not endless."""
+
+_KNOT_HOURS = YEAR_HOURS / 12
+
+
+class Heat(Struct, frozen=True, array_like=True, gc=False):
+    """One temperature sensor's time-weighted sums over one window."""
+
+    window: int
+    running_us: int
+    weight: float
+    weighted_factor: float
+    weighted_celsius: float
+
+
+def sum_heat(
+    earlier: Sequence[Heat | None], samples: Samples, law: Arrhenius, window_us: int
+) -> list[tuple[int, int, Heat]]:
+    """(slot, track, sums) for each window that a track has readings in, continuing `earlier`.
+
+    A reading weighs the running time since the one before it, up to one block.
+    """
+    first = segments.starts(samples.track)
+    since_us = np.diff(samples.running_us, prepend=0)
+    since_us[first] = [
+        now - heat.running_us if heat else 0
+        for now, heat in zip(samples.running_us[first].tolist(), earlier, strict=True)
+    ]
+    weight = np.clip(since_us, 1, window_us // BLOCKS_PER_WINDOW).astype(np.float64)
+    window = samples.time_us // window_us
+    start = segments.starts(samples.track, window)
+    terms = np.stack([weight, weight * law.factor(samples.value), weight * samples.value])
+    # bincount adds strictly in order, so sums that are carried on equal sums made in one go.
+    for row, heat in zip(np.flatnonzero(first).tolist(), earlier, strict=True):
+        if heat and heat.window == window[row]:
+            terms[:, row] += heat.weight, heat.weighted_factor, heat.weighted_celsius
+    group, last = segments.numbering(start), segments.ends(start)
+    sums = (np.bincount(group, term).tolist() for term in terms)
+    heats = map(Heat, window[last].tolist(), samples.running_us[last].tolist(), *sums)
+    return list(zip(samples.slot[last].tolist(), samples.track[last].tolist(), heats, strict=True))
+
+
+class Totals(NamedTuple):
+    """Sums over a life so far. The last two cover only time with a measured temperature."""
+
+    age_hours: float = 0.0
+    running_hours: float = 0.0
+    thermal_hours: float = 0.0
+    heated_hours: float = 0.0
+    heated_thermal_hours: float = 0.0
+
+
+class Exposure(Struct, array_like=True):
+    """The totals at the end of the last closed window, and about monthly for a year before it."""
+
+    heat_factor: float
+    """The mean factor of the latest year that had any temperature."""
+    closed: Totals = Totals()
+    knots: list[Totals] = []
+
+    def extend(
+        self, age_hours: float, running_hours: float, factor: float | None, window_hours: float
+    ) -> tuple[Totals, float, float]:
+        """The totals, duty and mean factor after a window whose own mean factor is `factor`.
+
+        That factor covers at most one window of running time. Time in a gap ages at the year's
+        mean, so one odd reading is never stretched over months.
+        """
+        closed = self.closed
+        ran = running_hours - closed.running_hours
+        covered = weight = 0.0
+        if factor is not None:
+            covered = min(ran, window_hours)
+            # A life's first reading has no time behind it, yet says as much as any other.
+            weight = max(covered, window_hours / BLOCKS_PER_WINDOW) if ran else window_hours
+        heated = closed.heated_hours + weight
+        heated_thermal = closed.heated_thermal_hours + weight * (factor or 0.0)
+        now = Totals(age_hours, running_hours, 0.0, heated, heated_thermal)
+        past = self._at(age_hours - YEAR_HOURS, now)
+
+        mean_factor = self.heat_factor
+        if heated - past.heated_hours > 1e-3 * window_hours:
+            measured = (heated_thermal - past.heated_thermal_hours) / (heated - past.heated_hours)
+            mean_factor = measured if measured > 0 else mean_factor
+        thermal = closed.thermal_hours + covered * (factor or 0.0) + (ran - covered) * mean_factor
+        # The part of the year before the first reading counts as running.
+        stopped = (age_hours - past.age_hours) - (running_hours - past.running_hours)
+        duty = min(max(1 - stopped / YEAR_HOURS, LEAST_DUTY), 1.0)
+        return Totals(age_hours, running_hours, thermal, heated, heated_thermal), duty, mean_factor
+
+    def close(self, totals: Totals, mean_factor: float) -> None:
+        self.closed, self.heat_factor = totals, mean_factor
+        knots = self.knots
+        if not knots:
+            knots.append(Totals())
+        if totals.age_hours - knots[-1].age_hours >= _KNOT_HOURS:
+            knots.append(totals)
+        while len(knots) > 1 and knots[1].age_hours <= totals.age_hours - YEAR_HOURS:
+            del knots[0]
+
+    def _at(self, age_hours: float, now: Totals) -> Totals:
+        before = Totals()
+        if age_hours <= 0:
+            return before
+        for after in (*self.knots, self.closed, now):
+            if after.age_hours > age_hours:
+                break
+            before = after
+        share = (age_hours - before.age_hours) / (after.age_hours - before.age_hours)
+        return Totals(*[a + share * (b - a) for a, b in zip(before, after, strict=True)])

@@ -1,0 +1,41 @@
+"""All that windowing keeps about one asset. It is plain data of bounded size."""
+
+from msgspec import Struct
+
+from coilwatch.estimators.windowing.exposure import Exposure, Heat, Totals
+from coilwatch.estimators.windowing.levels import Track
+from coilwatch.estimators.windowing.window import Window
+
+
+class OpenWindow(Struct, frozen=True, array_like=True):
+    """The newest window as it stands, with what `Exposure` needs when it closes."""
+
+    window: Window
+    totals: Totals
+    mean_factor: float
+
+
+class Life(Struct, array_like=True):
+    """From commissioning, a rewind or the first reading, until the next rewind."""
+
+    number: int
+    origin_us: int
+    from_new: bool
+    exposure: Exposure
+    clock_us: int
+    run_share: float
+    """How the asset has run since `clock_us`: 1 or 0, or the expected duty before monitoring."""
+    running_us: int = 0
+    failed: bool = False
+    inspected: tuple[int, int] | None = None
+    """The time and result of the last direct inspection."""
+    heat: dict[str, Heat] = {}
+    anchor: float | None = None
+    """The wear when every sensor was last changed. A sensor with a new name starts from it."""
+
+
+class Memory(Struct, array_like=True):
+    readings: int = 0
+    life: Life | None = None
+    tracks: dict[str, Track] = {}
+    open: OpenWindow | None = None

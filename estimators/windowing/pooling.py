@@ -1,0 +1,128 @@
+"""Decides what a sensor's recent blocks say about the level, and which states they support.
+
+A *block* is the median of one sensor's readings in one 24th of a window. A *run* is a series of
+blocks with no inspection gap in it. There are three kinds of block:
+
+- An **inspection** starts a run. Nothing will confirm it soon, so it is believed as it stands.
+- A **dense** block has at least three within one window's length. Its level is the median over
+  that length, so the first reading of a new window is outvoted like any other.
+- A **thin** block lies between the two, as with daily readings. The noisier the series, the more
+  blocks must agree before the state follows, and a sudden jump waits for confirmation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coilwatch.domain.arrays import Bools, Floats, Ints
+from coilwatch.domain.scale import Scale
+from coilwatch.estimators.windowing.segments import middle_values, row_median
+
+BLOCKS_PER_WINDOW = 24
+SMALLEST_POOL = 5
+"""A median of five survives two spikes."""
+DEADBAND = 0.3
+"""The share of a band by which a level must clear a threshold before the state improves."""
+
+_SETTLING_DEADBAND = 0.1
+_MEDIAN_SE = 1.253
+_SECOND_DIFFERENCE_MAD = 0.6745 * 6**0.5
+_BACK = np.arange(BLOCKS_PER_WINDOW)
+
+
+@dataclass(frozen=True, slots=True)
+class Pools:
+    """For each new block, the blocks of its run that lead up to it."""
+
+    recent: Floats
+    """The last 24 values, newest first, with NaN before the start of the run."""
+    count: Ints
+    """How many lie within one window's length."""
+    reach: Ints
+    """As `count`, but remembering the cadence before an outage."""
+    own: Ints
+    """How many lie in the same window."""
+    adjacent: Bools
+    """The block follows directly on the one before."""
+    settled: Bools
+    """The run is longer than a window."""
+
+    @property
+    def inspection(self) -> Bools:
+        return np.isnan(self.recent[:, 1])
+
+    @property
+    def dense(self) -> Bools:
+        return (self.reach >= 3) | self.adjacent
+
+
+def gather_pools(block: Ints, value: Floats, counts: Ints, run_start: Ints, new: Ints) -> Pools:
+    """Look back from the rows `new` of a flat series, filling in their `counts`."""
+    depth = new - run_start[new] + 1
+    back = np.maximum(new[:, None] - _BACK, 0)
+    in_run = depth[:, None] > _BACK
+    distance = block[new, None] - block[back]
+    counts[new] = count = np.count_nonzero(in_run & (distance < BLOCKS_PER_WINDOW), axis=1)
+    into_window = block[new, None] % BLOCKS_PER_WINDOW
+    return Pools(
+        recent=np.where(in_run, value[back], np.nan),
+        count=count,
+        reach=np.maximum(count, np.where(depth > count, counts[new - count], 0)),
+        own=np.count_nonzero(in_run & (distance <= into_window), axis=1),
+        adjacent=in_run[:, 1] & (distance[:, 1] <= 1),
+        settled=depth > count,
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """Per block. The state is no better than that of `at_least`, no worse than of `at_most`."""
+
+    wear: Floats
+    wear_sd: Floats
+    at_least: Floats
+    at_most: Floats
+    suspect: Bools
+
+
+def weigh(pools: Pools, scale: Scale, *, confirm: bool, short_wait: Bools, sure: Bools) -> Evidence:
+    """`confirm=False` believes thin blocks at once. A `sure` block has too many readings to be a
+    spike, and a jump with a `short_wait` is confirmed by one more block instead of two."""
+    recent, dense = pools.recent, pools.dense
+    smallest = np.where(confirm & (pools.reach >= 3), SMALLEST_POOL, 1)
+    size = np.where(dense, np.maximum(pools.reach, smallest), pools.own)
+    pool = np.where(size[:, None] > _BACK, recent, np.nan)
+    size = np.count_nonzero(~np.isnan(pool), axis=1)
+    wear = robust_middle(*middle_values(pool), size, scale)
+
+    # Second differences measure the noise and are blind to a steady trend.
+    noise = row_median(np.abs(np.diff(recent, n=2, axis=1))) / _SECOND_DIFFERENCE_MAD
+    wear_sd = noise * np.minimum(1, _MEDIAN_SE / np.sqrt(size))
+    margin = np.where(dense, 2 * np.nan_to_num(wear_sd), 0)
+    deadband = np.where(pools.settled, DEADBAND, _SETTLING_DEADBAND) * scale.band_width(wear)
+    at_least = wear - margin
+    at_most = wear + np.where(dense, margin + deadband, 0)
+    suspect = np.zeros(len(wear), dtype=bool)
+
+    thin = np.flatnonzero(confirm & ~dense & ~pools.inspection)
+    if len(thin):
+        last, sigma = recent[thin, :3], np.nan_to_num(noise[thin])
+        lowest = np.minimum.accumulate(last, axis=1)
+        at_least[thin] = np.nanmax(lowest - sigma[:, None] * [3, 1, 0], axis=1)
+        at_most[thin] = np.nanmax(last, axis=1) + np.maximum(deadband[thin], 2 * sigma)
+        suspect[thin] = _jumps(recent[thin], short_wait[thin], scale) & ~sure[thin]
+    return Evidence(wear, wear_sd, at_least, at_most, suspect)
+
+
+def robust_middle(lower: Floats, upper: Floats, count: Ints, scale: Scale) -> Floats:
+    """The median, except that of only two values a band apart the worse is taken for a spike."""
+    quarrel = (count == 2) & (upper - lower > scale.band_width(lower))
+    return np.where(quarrel, lower, (lower + upper) / 2)
+
+
+def _jumps(recent: Floats, short_wait: Bools, scale: Scale) -> Bools:
+    before = np.where(short_wait, recent[:, 1], np.fmin(recent[:, 1], recent[:, 2]))
+    band = scale.band_width(before)
+    usual_step = row_median(np.abs(np.diff(recent[:, 1:], axis=1)))
+    limit = np.where(np.isnan(usual_step), 1.5 * band, np.maximum(0.5 * band, 5 * usual_step))
+    return np.asarray(recent[:, 0] - before > limit)

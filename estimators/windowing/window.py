@@ -1,0 +1,80 @@
+"""What the estimators see of the readings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from operator import attrgetter
+from typing import Self
+
+import numpy as np
+from msgspec import Struct
+
+from coilwatch.domain.arrays import Bools, Floats, Ints
+
+UNKNOWN_STATE = -1
+
+
+class Window(Struct, frozen=True, array_like=True, gc=False):
+    """One asset at its last reading in one window of one life. Ages count from the life's start."""
+
+    life: int
+    start_us: int
+    as_of_us: int
+    readings: int
+    from_new: bool
+    """The life is known to have begun at age 0, by commissioning or a rewind."""
+    wear: float
+    """The governing level, signed so that more is worse. NaN until there is one."""
+    wear_sd: float
+    """Its standard error. NaN while there are too few readings to tell."""
+    measured: bool
+    """`wear` was measured in this window rather than held from an earlier one."""
+    inspection: bool
+    """The measurement is the first for a long time, so no later one will soon confirm it."""
+    inspected: bool
+    """`state` was given directly in this window."""
+    state: int
+    """The confirmed state, or UNKNOWN_STATE."""
+    temperature_c: float
+    age_hours: float
+    running_hours: float
+    thermal_hours: float
+    duty: float
+    """The expected share of future time spent running."""
+    heat_factor: float
+    """The expected Arrhenius factor while running."""
+
+
+@dataclass(frozen=True, slots=True)
+class Windows:
+    """Many windows as columns, with the meanings that `Window` gives them."""
+
+    from_new: Bools
+    wear: Floats
+    wear_sd: Floats
+    measured: Bools
+    inspection: Bools
+    inspected: Bools
+    state: Ints
+    age_hours: Floats
+    running_hours: Floats
+    thermal_hours: Floats
+    duty: Floats
+    heat_factor: Floats
+
+    @classmethod
+    def stack(cls, windows: Sequence[Window]) -> Self:
+        return cls(*(np.array(list(map(attrgetter(name), windows))) for name in _COLUMNS))
+
+    def take(self, rows: Ints | Bools | slice) -> Self:
+        return type(self)(*(getattr(self, name)[rows] for name in _COLUMNS))
+
+    def __len__(self) -> int:
+        return len(self.state)
+
+    @property
+    def ageing_rate(self) -> Floats:
+        """Expected thermal hours per calendar hour."""
+        return self.duty * self.heat_factor
+
+
+_COLUMNS = [column.name for column in fields(Windows)]
