@@ -1,0 +1,105 @@
+"""Raises and clears one asset's alerts as its assessments go by."""
+
+from collections.abc import Iterable
+
+from coilwatch.alerts.policies import FAILED, PREVENTIVE, Policy
+from coilwatch.domain.alert import Alert
+from coilwatch.domain.assessment import Assessment
+from coilwatch.domain.settings.profile import Maintenance
+
+
+class AlertBook:
+    """Keeps at most one standing alert per policy. `changed` lists what must be stored.
+
+    Alerts are facts that people may have acted on, so recomputed history never rewrites them.
+    The stretch up to `judged_until_us` is judged again on paper, and only the outcome counts: an
+    alert that it no longer supports is withdrawn, and one that it calls for is raised.
+    """
+
+    def __init__(
+        self,
+        standing: Iterable[Alert],
+        maintenance: Maintenance,
+        judged_until_us: int | None,
+        *,
+        afresh: bool = False,
+    ) -> None:
+        """`afresh` says that even the latest assessment was judged by other rules."""
+        self.changed: list[Alert] = []
+        self._standing = {alert.policy: alert for alert in standing}
+        self._maintenance = maintenance
+        self._judged_until_us = judged_until_us
+        self._on_paper: dict[str, Alert] | None = {} if afresh else None
+        self._latest_us = judged_until_us
+
+    def judge(self, assessment: Assessment) -> None:
+        """Take the next assessment, in time order."""
+        self._latest_us = assessment.as_of_us
+        in_past = self._judged_until_us is not None and assessment.as_of_us < self._judged_until_us
+        if in_past and self._on_paper is None:
+            self._on_paper = {
+                policy: alert
+                for policy, alert in self._standing.items()
+                if alert.raised_at_us < assessment.window_start_us
+            }
+        book = self._standing if self._on_paper is None else self._on_paper
+        for policy in (FAILED, *PREVENTIVE):
+            alert = book.get(policy.name)
+            if alert and (reason := self._reason_to_clear(alert, policy, assessment)):
+                del book[policy.name]
+                if book is self._standing:
+                    self._clear(alert, assessment.as_of_us, reason)
+            if policy.name not in book and self._calls_for(policy, assessment):
+                book[policy.name] = self._new_alert(policy, assessment)
+                if book is self._standing:
+                    self.changed.append(book[policy.name])
+        if not in_past:
+            self.settle()
+
+    def settle(self) -> None:
+        """Bring the standing alerts into line with the past as judged again. Call it last."""
+        if self._on_paper is None:
+            return
+        wanted, self._on_paper = self._on_paper, None
+        for policy in (FAILED, *PREVENTIVE):
+            standing, due = self._standing.get(policy.name), wanted.get(policy.name)
+            if standing and not (due and due.life == standing.life):
+                del self._standing[policy.name]
+                when_us = max(standing.raised_at_us, self._latest_us or standing.raised_at_us)
+                self._clear(standing, when_us, "withdrawn: the history was recomputed")
+            if due and policy.name not in self._standing:
+                self._standing[policy.name] = due
+                self.changed.append(due)
+
+    def _calls_for(self, policy: Policy, assessment: Assessment) -> bool:
+        superseded = policy is not FAILED and FAILED.breached(assessment, self._maintenance)
+        return not superseded and policy.breached(assessment, self._maintenance)
+
+    def _reason_to_clear(self, alert: Alert, policy: Policy, assessment: Assessment) -> str | None:
+        if assessment.life != alert.life:
+            return "a new life began"
+        if policy is not FAILED and FAILED.breached(assessment, self._maintenance):
+            return "superseded by the failed alert"
+        if policy.breached(assessment, self._maintenance):
+            return None
+        # The state has hysteresis of its own. A forecast needs a margin and a new measurement,
+        # since standing still or falling silent mends nothing.
+        improved = alert.state is not None and (assessment.state or 0) > alert.state
+        recovered = assessment.measured and policy.recovered(assessment, self._maintenance)
+        return "the condition improved" if improved or recovered else None
+
+    def _new_alert(self, policy: Policy, assessment: Assessment) -> Alert:
+        return Alert(
+            asset=assessment.asset,
+            life=assessment.life,
+            policy=policy.name,
+            severity=policy.severity,
+            state=assessment.state,
+            raised_at_us=assessment.as_of_us,
+            message=policy.message(assessment, self._maintenance),
+        )
+
+    def _clear(self, alert: Alert, time_us: int, reason: str) -> None:
+        alert.status, alert.cleared_at_us, alert.cleared_because = "cleared", time_us, reason
+        if alert.id is not None:
+            self.changed.append(alert)

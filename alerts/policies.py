@@ -1,0 +1,109 @@
+"""When an assessment calls for maintenance, and when that call is over."""
+
+from typing import Protocol
+
+from coilwatch.domain.alert import Severity
+from coilwatch.domain.assessment import FAILED_STATE, Action, Assessment
+from coilwatch.domain.settings.profile import Maintenance
+from coilwatch.domain.time import describe_hours
+
+
+class Policy(Protocol):
+    name: str
+    severity: Severity
+
+    def breached(self, assessment: Assessment, maintenance: Maintenance) -> bool: ...
+
+    def recovered(self, assessment: Assessment, maintenance: Maintenance) -> bool:
+        """Back on the safe side by a margin, so that a figure at its limit does not flap."""
+
+    def message(self, assessment: Assessment, maintenance: Maintenance) -> str: ...
+
+
+class FailedPolicy:
+    name = "failed"
+    severity: Severity = "critical"
+
+    def breached(self, assessment: Assessment, maintenance: Maintenance) -> bool:
+        return assessment.state == FAILED_STATE
+
+    def recovered(self, assessment: Assessment, maintenance: Maintenance) -> bool:
+        return not self.breached(assessment, maintenance)
+
+    def message(self, assessment: Assessment, maintenance: Maintenance) -> str:
+        return (
+            f"{assessment.asset} has reached the failed state ({_condition(assessment)}) and has "
+            "no useful life left. Carry out corrective maintenance now."
+        )
+
+
+class RulPolicy:
+    name = "rul"
+    severity: Severity = "warning"
+    margin = 1.25
+
+    def breached(self, assessment: Assessment, maintenance: Maintenance) -> bool:
+        return _below(assessment.policy_rul_hours, maintenance.interval.hours)
+
+    def recovered(self, assessment: Assessment, maintenance: Maintenance) -> bool:
+        return not _below(assessment.policy_rul_hours, self.margin * maintenance.interval.hours)
+
+    def message(self, assessment: Assessment, maintenance: Maintenance) -> str:
+        quantile = maintenance.rul_quantile
+        figure = "mean RUL" if quantile is None else f"{100 * quantile:g}% quantile of RUL"
+        return (
+            f"{assessment.asset} has a {figure} of "
+            f"{describe_hours(assessment.policy_rul_hours or 0)}, less than the maintenance "
+            f"interval of {describe_hours(maintenance.interval.hours)}. {_advice(assessment)}"
+        )
+
+
+class SurvivalPolicy:
+    name = "survival"
+    severity: Severity = "warning"
+
+    def breached(self, assessment: Assessment, maintenance: Maintenance) -> bool:
+        return _below(assessment.survival, maintenance.min_survival)
+
+    def recovered(self, assessment: Assessment, maintenance: Maintenance) -> bool:
+        """The risk of failure is down to half of what is allowed."""
+        return not _below(assessment.survival, (1 + maintenance.min_survival) / 2)
+
+    def message(self, assessment: Assessment, maintenance: Maintenance) -> str:
+        return (
+            f"{assessment.asset} has a {assessment.survival:.1%} chance of lasting the next "
+            f"{describe_hours(maintenance.interval.hours)}, below the required "
+            f"{100 * maintenance.min_survival:g}%. {_advice(assessment)}"
+        )
+
+
+FAILED = FailedPolicy()
+PREVENTIVE: tuple[Policy, ...] = (RulPolicy(), SurvivalPolicy())
+
+
+def action_for(assessment: Assessment, maintenance: Maintenance) -> Action:
+    if FAILED.breached(assessment, maintenance):
+        return "corrective"
+    due = any(policy.breached(assessment, maintenance) for policy in PREVENTIVE)
+    return "preventive" if due else "none"
+
+
+def _below(figure: float | None, limit: float) -> bool:
+    return figure is not None and figure < limit
+
+
+def _condition(assessment: Assessment) -> str:
+    state = f"state {assessment.state}, {assessment.condition}"
+    if assessment.level is None:
+        return state
+    return f"{state}, level {assessment.level:.3g} {assessment.unit}".rstrip()
+
+
+def _advice(assessment: Assessment) -> str:
+    assert assessment.rul is not None
+    low, high = describe_hours(assessment.rul.p05), describe_hours(assessment.rul.p95)
+    caveat = "" if assessment.fitted else " The forecast uses illustrative rates, not a fit."
+    return (
+        f"It is in {_condition(assessment)}, with RUL between {low} and {high} (90%). "
+        f"Plan preventive maintenance at the first opportunity.{caveat}"
+    )

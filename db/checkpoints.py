@@ -1,0 +1,60 @@
+"""Estimator state at chosen moments, so that no update has to start from the beginning."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, delete
+
+from coilwatch.db import dialect
+from coilwatch.db.tables import checkpoints
+from coilwatch.domain.time import BEGINNING_US
+
+
+class Checkpoint(NamedTuple):
+    """The state after all input before `time_us`. It is dropped once input reaches `expires_us`."""
+
+    asset: str
+    time_us: int
+    expires_us: int
+    state: bytes
+
+
+def latest_checkpoints(
+    connection: Connection, until_us: Mapping[str, int]
+) -> dict[str, Checkpoint]:
+    """Each asset's last checkpoint at or before the given time, where it has one."""
+    rows = dialect.query_spans(
+        connection,
+        """
+        SELECT c.asset, c.time_us, c.expires_us, c.state FROM spans CROSS JOIN checkpoints c
+        WHERE c.asset = spans.asset AND c.time_us = (
+            SELECT max(time_us) FROM checkpoints
+            WHERE asset = spans.asset AND time_us <= spans.until_us)
+        """,
+        [(asset, BEGINNING_US, time_us) for asset, time_us in until_us.items()],
+    )
+    return {row[0]: Checkpoint(*row) for row in rows}
+
+
+def drop_checkpoints_after(connection: Connection, time_us: Mapping[str, int]) -> None:
+    if time_us:
+        connection.execute(
+            delete(checkpoints).where(
+                checkpoints.c.asset == bindparam("name"), checkpoints.c.time_us > bindparam("after")
+            ),
+            [{"name": asset, "after": after} for asset, after in time_us.items()],
+        )
+
+
+def store_checkpoints(connection: Connection, new: Sequence[Checkpoint]) -> None:
+    """Store checkpoints, given in time order, and drop the older ones that they outdate."""
+    if not new:
+        return
+    dialect.upsert(connection, checkpoints, [checkpoint._asdict() for checkpoint in new])
+    newest = {checkpoint.asset: checkpoint.time_us for checkpoint in new}
+    connection.execute(
+        delete(checkpoints).where(
+            checkpoints.c.asset == bindparam("name"), checkpoints.c.expires_us <= bindparam("now")
+        ),
+        [{"name": asset, "now": time_us} for asset, time_us in newest.items()],
+    )

@@ -1,0 +1,173 @@
+"""The tables. Only the migrations create them; a test holds the two in step."""
+
+from datetime import UTC, datetime
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    PrimaryKeyConstraint,
+    SmallInteger,
+    Table,
+    Text,
+    TypeDecorator,
+    text,
+)
+
+from coilwatch.domain.time import to_datetime, to_micros
+
+
+class Instant(TypeDecorator[int]):
+    """Microseconds since 1970 in Python, a UTC timestamp in SQL."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: int | None, dialect: Dialect) -> datetime | None:
+        return None if value is None else to_datetime(value)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> int | None:
+        return None if value is None else to_micros(value.replace(tzinfo=value.tzinfo or UTC))
+
+
+metadata = MetaData()
+
+assets = Table(
+    "assets",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("asset_class", Text, nullable=False),
+    Column("simulated", Boolean, nullable=False),
+    Column("settings_digest", Text, nullable=False),
+    Column("model_version", Text, nullable=False),
+    Column("state_format", Integer, nullable=False),
+    Column("last_input_at", Instant),
+    Column("life", Integer),
+    Column("window_start", Instant),
+    Column("as_of", Instant),
+)
+
+readings = Table(
+    "readings",
+    metadata,
+    Column("asset", Text, nullable=False),
+    Column("time_us", BigInteger, nullable=False),
+    Column("sensor", Text, nullable=False),
+    Column("level", Double),
+    Column("temperature_c", Double),
+    Column("state", SmallInteger),
+    Column("running", SmallInteger),
+    PrimaryKeyConstraint("asset", "time_us", "sensor"),
+    sqlite_with_rowid=False,
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("asset", Text, nullable=False),
+    Column("time", Instant, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("sensor", Text, nullable=False),
+    PrimaryKeyConstraint("asset", "time", "kind", "sensor"),
+)
+
+rejected = Table(
+    "rejected",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("received_at", Instant, nullable=False),
+    Column("origin", Text, nullable=False),
+    Column("line", BigInteger, nullable=False),
+    Column("asset", Text),
+    Column("reason", Text, nullable=False),
+    Column("raw", Text, nullable=False),
+    Column("digest", Text, nullable=False),
+    Index("rejected_once", "digest", unique=True),
+)
+
+model_versions = Table(
+    "model_versions",
+    metadata,
+    Column("version", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("fitted", Boolean, nullable=False),
+    Column("definition", JSON, nullable=False),
+    Column("created_at", Instant, nullable=False),
+)
+
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("asset", Text, nullable=False),
+    Column("time_us", BigInteger, nullable=False),
+    Column("expires_us", BigInteger, nullable=False),
+    Column("state", LargeBinary, nullable=False),
+    PrimaryKeyConstraint("asset", "time_us"),
+    Index("checkpoints_by_expiry", "asset", "expires_us"),
+)
+
+assessments = Table(
+    "assessments",
+    metadata,
+    Column("asset", Text, nullable=False),
+    Column("window_start", Instant, nullable=False),
+    Column("life", Integer, nullable=False),
+    Column("as_of", Instant, nullable=False),
+    Column("readings", BigInteger, nullable=False),
+    Column("level", Double),
+    Column("unit", Text, nullable=False),
+    Column("state", SmallInteger),
+    Column("measured", Boolean, nullable=False),
+    Column("temperature_c", Double),
+    Column("age_hours", Double, nullable=False),
+    Column("running_hours", Double, nullable=False),
+    Column("thermal_age_hours", Double, nullable=False),
+    Column("expected_duty", Double, nullable=False),
+    Column("expected_temperature_c", Double, nullable=False),
+    Column("rul_mean_hours", Double),
+    Column("rul_sd_hours", Double),
+    Column("rul_p05_hours", Double),
+    Column("rul_p50_hours", Double),
+    Column("rul_p95_hours", Double),
+    Column("rul_capped", Boolean),
+    Column("policy_rul_hours", Double),
+    Column("survival", Double),
+    Column("action", Text, nullable=False),
+    Column("model", Text, nullable=False),
+    Column("model_version", Text, nullable=False),
+    Column("fitted", Boolean, nullable=False),
+    Column("parameters", JSON, nullable=False),
+    PrimaryKeyConstraint("asset", "window_start", "life"),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("asset", Text, nullable=False),
+    Column("life", Integer, nullable=False),
+    Column("policy", Text, nullable=False),
+    Column("severity", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("state", SmallInteger),
+    Column("raised_at", Instant, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("cleared_at", Instant),
+    Column("cleared_because", Text),
+    Index(
+        "one_standing_alert",
+        "asset",
+        "policy",
+        unique=True,
+        sqlite_where=text("cleared_at IS NULL"),
+        postgresql_where=text("cleared_at IS NULL"),
+    ),
+)
