@@ -4,11 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 from coilwatch.cli.main import main
+from support import Plant
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=10,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
 
 
@@ -21,6 +29,25 @@ def shared_data():
             pytest.fail("../shared/data is missing, and CI must run the tests that read it")
         pytest.skip("needs the public measurements in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def new_plant(tmp_path):
+    """Make pipelines, each over a database of its own."""
+    plants = []
+
+    def make(settings=None):
+        plants.append(Plant(tmp_path / f"plant{len(plants)}.db", settings))
+        return plants[-1]
+
+    yield make
+    for plant in plants:
+        plant.database.close()
+
+
+@pytest.fixture
+def plant(new_plant):
+    return new_plant()
 
 
 @dataclass

@@ -1,0 +1,144 @@
+"""Assessments as a pure function of a checkpoint and the input that follows it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
+
+import msgspec
+import numpy as np
+
+from coilwatch.db.checkpoints import Checkpoint
+from coilwatch.domain.arrays import Floats, Ints
+from coilwatch.domain.assessment import Assessment
+from coilwatch.domain.events import Event
+from coilwatch.domain.readings import Readings
+from coilwatch.domain.settings.profile import Profile
+from coilwatch.domain.time import BEGINNING_US, END_US
+from coilwatch.estimators.models.interface import Model, follow
+from coilwatch.estimators.models.registry import FleetModel
+from coilwatch.estimators.windowing.memory import Memory
+from coilwatch.estimators.windowing.pooling import BLOCKS_PER_WINDOW
+from coilwatch.estimators.windowing.walk import Walk, walk_all
+from coilwatch.estimators.windowing.window import Windows
+from coilwatch.estimators.windowing.windower import Windower
+from coilwatch.stream.report import report
+
+STATE_FORMAT = 1
+"""Raise it when checkpoints change in form or meaning. Each asset is then recomputed from its
+readings the next time that it is touched."""
+
+_WINDOWS_PER_LASTING_CHECKPOINT = 64
+_RECENT_CHECKPOINTS = 3
+_FORECASTS_AT_ONCE = 1000
+
+
+class SavedState(msgspec.Struct, array_like=True):
+    memory: msgspec.Raw
+    belief: list[float]
+    """The model's belief before the open window."""
+
+
+_read_state = msgspec.msgpack.Decoder(SavedState).decode
+_read_memory = msgspec.msgpack.Decoder(Memory).decode
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """One asset's input from a checkpoint, or from its beginning, up to `until_us`."""
+
+    checkpoint: Checkpoint | None
+    events: Sequence[Event]
+    until_us: int = END_US
+
+    @property
+    def since_us(self) -> int:
+        return self.checkpoint.time_us if self.checkpoint else BEGINNING_US
+
+
+class Assessor:
+    """Assesses the assets that share one profile and one fleet model."""
+
+    def __init__(self, profile: Profile, fleet: FleetModel, model: Model) -> None:
+        self.profile, self.fleet, self.model = profile, fleet, model
+        self._windower = Windower(profile, fleet.law)
+        self._window_us = profile.indicator.window.micros
+
+    def window_start(self, time_us: int) -> int:
+        return time_us - time_us % self._window_us
+
+    def block_start(self, time_us: int, *, later_by: int = 0) -> int:
+        block = time_us * BLOCKS_PER_WINDOW // self._window_us + later_by
+        return -(-block * self._window_us // BLOCKS_PER_WINDOW)
+
+    def assess(
+        self, stretches: Mapping[str, Stretch], readings: Readings
+    ) -> tuple[list[Assessment], list[Checkpoint]]:
+        """Both come by asset and time. `readings` are in order, and may include other assets."""
+        spans = readings.spans()
+        walks, beliefs, pauses = {}, {}, {}
+        for asset, stretch in stretches.items():
+            events = [e for e in stretch.events if stretch.since_us <= e.time_us < stretch.until_us]
+            pauses[asset] = self._pauses(stretch, readings.time_us[slice(*spans.get(asset, (0,)))])
+            walks[asset] = walk = Walk(events=events, pauses_us=list(pauses[asset]))
+            beliefs[asset] = self.model.start()
+            if stretch.checkpoint:
+                saved = _read_state(stretch.checkpoint.state)
+                walk.memory, beliefs[asset] = _read_memory(saved.memory), np.array(saved.belief)
+        walk_all(self._windower, readings, walks)
+
+        names = [asset for asset, walk in walks.items() for _ in walk.windows]
+        windows = [window for walk in walks.values() for window in walk.windows]
+        columns = Windows.stack(windows)
+        before, after = self._believe(walks, beliefs, columns)
+        assessments = []
+        for first in range(0, len(windows), _FORECASTS_AT_ONCE):
+            rows = slice(first, first + _FORECASTS_AT_ONCE)
+            batch = names[rows], windows[rows], columns.take(rows), after[rows]
+            assessments += report(self.profile, self.fleet, self.model, *batch)
+
+        checkpoints, first = [], 0
+        for asset, walk in walks.items():
+            for pause, (closed, memory) in zip(pauses[asset].items(), walk.snapshots, strict=True):
+                belief = before[first + closed] if walk.windows else beliefs[asset]
+                state = SavedState(msgspec.Raw(memory), belief.tolist())
+                checkpoints.append(Checkpoint(asset, *pause, msgspec.msgpack.encode(state)))
+            first += len(walk.windows)
+        return assessments, checkpoints
+
+    def _believe(
+        self, walks: Mapping[str, Walk], saved: Mapping[str, Floats], columns: Windows
+    ) -> tuple[Floats, Floats]:
+        """The belief before and after each window. A new life starts from the fleet's prior."""
+        initial, lengths = [], []
+        for asset, walk in walks.items():
+            for later, (_, life) in enumerate(groupby(walk.windows, attrgetter("life"))):
+                initial.append(self.model.start() if later else saved[asset])
+                lengths.append(len(list(life)))
+        if not lengths:
+            return np.empty(0), np.empty(0)
+        after = follow(self.model, np.array(initial), columns, lengths)
+        before = np.roll(after, 1, axis=0)
+        before[np.cumsum(lengths) - lengths] = initial
+        return before, after
+
+    def _pauses(self, stretch: Stretch, time_us: Ints) -> dict[int, int]:
+        """When to take checkpoints, and when each expires.
+
+        The newest block's start makes the next update cheap, the last few blocks and windows do
+        the same for slightly late readings, and lasting ones bound the way back for the rest.
+        """
+        pauses = {}
+        if len(time_us):
+            first, last = int(time_us[0]), int(time_us[-1])
+            pauses[self.block_start(last)] = self.block_start(last, later_by=_RECENT_CHECKPOINTS)
+            start = self.window_start(last)
+            pauses[start] = start + _RECENT_CHECKPOINTS * self._window_us
+            period = _WINDOWS_PER_LASTING_CHECKPOINT * self._window_us
+            numbers = [last // period]
+            if first // period != last // period:
+                numbers = np.unique(time_us // period).tolist()
+            pauses.update({number * period: END_US for number in numbers})
+        if stretch.until_us < END_US:
+            pauses[stretch.until_us] = END_US
+        return {time: pauses[time] for time in sorted(pauses) if time > stretch.since_us}

@@ -1,0 +1,98 @@
+"""Runs the agent in this process, on an in-memory channel with no broker."""
+
+import asyncio
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any, NamedTuple, cast
+
+import faust
+from faust.app import BootStrategy
+from faust.contrib.asgi import faust_app_running
+
+from coilwatch.domain.errors import CoilwatchError
+from coilwatch.domain.readings import Receipt
+from coilwatch.formats.messages import Message
+from coilwatch.stream.agent import attach_agent
+from coilwatch.stream.pipeline import Pipeline
+
+
+class _WithoutKafka(BootStrategy):
+    enable_kafka = False
+
+
+class _App(faust.App):
+    BootStrategy = _WithoutKafka
+
+
+class _Parcel(NamedTuple):
+    message: Message
+    reply: asyncio.Future[Receipt]
+
+
+class Inlet:
+    """The sending side of the channel."""
+
+    def __init__(self, channel: faust.ChannelT[Any]) -> None:
+        self._channel = channel
+        self._waiting: set[asyncio.Future[Receipt]] = set()
+        self.error: Exception | None = None
+        """Why no more messages are taken, once that is so."""
+
+    async def submit(self, payload: bytes, origin: str) -> Receipt:
+        """Send one JSON message and wait for its commit. If this raises, send it again later."""
+        if self.error:
+            raise self.error
+        reply = asyncio.get_running_loop().create_future()
+        self._waiting.add(reply)
+        try:
+            await self._channel.send(value=_Parcel(Message(payload, origin), reply))
+            receipt: Receipt = await reply
+        finally:
+            self._waiting.discard(reply)
+        return receipt
+
+    def message(self, event: faust.EventT[Any]) -> Message:
+        return cast(_Parcel, event.value).message
+
+    def committed(self, event: faust.EventT[Any], receipt: Receipt) -> None:
+        parcel = cast(_Parcel, event.value)
+        if not parcel.reply.done():
+            parcel.reply.set_result(receipt)
+
+    def failed(self, error: Exception) -> None:
+        self.error = error
+        for reply in self._waiting:
+            if not reply.done():
+                reply.set_exception(error)
+
+    async def drain(self) -> None:
+        """Refuse new messages and wait for those under way, as stopping Faust would drop them."""
+        self.error = self.error or CoilwatchError("the agent has stopped")
+        if self._waiting:
+            await asyncio.wait(self._waiting)
+
+
+@asynccontextmanager
+async def embedded_agent(pipeline: Pipeline) -> AsyncIterator[Inlet]:
+    # Faust insists on a folder for its tables, although there are none.
+    with tempfile.TemporaryDirectory(prefix="coilwatch-") as folder:
+        app = _App("coilwatch", store="memory://", web_enabled=False, datadir=folder)
+        channel = app.channel()
+        inlet = Inlet(channel)
+        attach_agent(app, channel, pipeline, inlet)
+        async with faust_app_running(app):
+            app.flow_control.resume()
+            watch = asyncio.create_task(_watch_for_crash(app, inlet))
+            try:
+                yield inlet
+            finally:
+                await inlet.drain()
+                watch.cancel()
+
+
+async def _watch_for_crash(app: faust.App, inlet: Inlet) -> None:
+    """A crashed app drops messages without a word, so their senders have to be told."""
+    while not app.crashed:
+        await asyncio.sleep(0.2)
+    inlet.failed(CoilwatchError(f"the agent crashed: {app.crash_reason!r}"))

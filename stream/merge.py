@@ -1,0 +1,76 @@
+"""Sets incoming readings beside stored ones: what is new, what is repeated, what conflicts."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from coilwatch.domain.arrays import Bools
+from coilwatch.domain.readings import QUANTITIES, RUNNING, Readings
+from coilwatch.estimators.windowing import segments
+
+
+class Clash(NamedTuple):
+    """Two values for one asset, sensor, time and quantity. `reading` indexes the incoming ones."""
+
+    reading: int
+    quantity: int
+    kept: float
+    dropped: float
+
+
+@dataclass(frozen=True, slots=True)
+class Merge:
+    readings: Readings
+    """Stored and incoming together, in order, with one row per asset, time and sensor."""
+    changed: Bools
+    """Which of those rows have to be written."""
+    adds: Bools
+    """Which incoming readings brought something new."""
+    conflicts: list[Clash]
+    """Incoming values that were refused."""
+    replaced: list[Clash]
+    """Stored values that were overwritten."""
+
+
+def merge(stored: Readings, incoming: Readings, *, overwrite: bool = False) -> Merge:
+    """The first value for a measurement stands. `overwrite` puts incoming values first."""
+    both = Readings.concatenate([incoming, stored] if overwrite else [stored, incoming])
+    order = both.order()
+    both = both.take(order)
+    reading = order if overwrite else order - len(stored)
+    is_incoming = (reading >= 0) & (reading < len(incoming))
+    start = segments.starts(both.asset, both.time_us, both.sensor)
+    group = segments.numbering(start)
+
+    values = np.full((np.count_nonzero(start), len(QUANTITIES)), np.nan)
+    changed = np.zeros(len(values), dtype=bool)
+    known = np.zeros(len(values), dtype=bool)
+    known[group[~is_incoming]] = True
+    adds = np.zeros(len(incoming), dtype=bool)
+    conflicts: list[Clash] = []
+    replaced: list[Clash] = []
+    for quantity in range(len(QUANTITIES)):
+        column = both.values[:, quantity]
+        given = np.flatnonzero(~np.isnan(column))
+        winner = np.zeros(len(values), dtype=np.int64)
+        winners = given[segments.starts(group[given])]
+        winner[group[winners]] = winners
+        values[group[winners], quantity] = column[winners]
+
+        before = np.full(len(values), np.nan)
+        old = given[~is_incoming[given]]
+        before[group[old]] = column[old]
+        new = winners[column[winners] != before[group[winners]]]
+        changed[group[new]] = True
+        if quantity == RUNNING:  # Spelling out the default for a known reading is nothing new.
+            new = new[~(known[group[new]] & np.isnan(before[group[new]]) & (column[new] == 1))]
+        adds[reading[new]] = True
+
+        for row in given[column[given] != values[group[given], quantity]].tolist():
+            kept = winner[group[row]]
+            clashes, blamed = (conflicts, row) if is_incoming[row] else (replaced, kept)
+            clashes.append(
+                Clash(int(reading[blamed]), quantity, float(column[kept]), float(column[row]))
+            )
+    return Merge(replace(both.take(start), values=values), changed, adds, conflicts, replaced)

@@ -1,0 +1,108 @@
+"""Turns windows and beliefs into assessments."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coilwatch.alerts.policies import action_for
+from coilwatch.domain.arrays import Floats
+from coilwatch.domain.assessment import FAILED_STATE, Assessment, Rul
+from coilwatch.domain.scale import Scale
+from coilwatch.domain.settings.profile import Profile
+from coilwatch.estimators.models.interface import Model
+from coilwatch.estimators.models.registry import FleetModel
+from coilwatch.estimators.windowing.window import UNKNOWN_STATE, Window, Windows
+
+_DIGITS = 8
+
+
+def report(
+    profile: Profile,
+    fleet: FleetModel,
+    model: Model,
+    assets: Sequence[str],
+    windows: Sequence[Window],
+    columns: Windows,
+    beliefs: Floats,
+) -> list[Assessment]:
+    """One assessment for each row of the last four arguments."""
+    figures = _figures(profile, model, columns, beliefs)
+    known = (columns.state != UNKNOWN_STATE) & np.isfinite(figures).all(axis=1)
+    capped = figures[:, 4] >= profile.model.horizon.hours
+    learned = {name: _plain(rows) for name, rows in model.parameters(beliefs, columns).items()}
+    facts = [
+        Scale(profile.indicator.thresholds).sign * columns.wear,
+        np.array([window.temperature_c for window in windows]),
+        columns.age_hours,
+        columns.running_hours,
+        columns.thermal_hours,
+        columns.duty,
+        fleet.law.temperature_c(columns.heat_factor),
+    ]
+    rows = zip(windows, _plain(np.column_stack(facts)), _plain(figures), strict=True)
+    assessments = []
+    for row, (window, fact, figure) in enumerate(rows):
+        level, celsius, age, running, thermal, duty, expected_celsius = fact
+        mean, sd, p05, p50, p95, for_policy, survival = figure
+        assessment = Assessment(
+            asset=assets[row],
+            life=window.life,
+            window_start_us=window.start_us,
+            as_of_us=window.as_of_us,
+            readings=window.readings,
+            level=level,
+            unit=profile.indicator.unit,
+            state=None if window.state == UNKNOWN_STATE else window.state,
+            measured=window.measured or window.inspected,
+            temperature_c=celsius,
+            age_hours=age,
+            running_hours=running,
+            thermal_age_hours=thermal,
+            expected_duty=duty,
+            expected_temperature_c=expected_celsius,
+            rul=Rul(mean, sd, p05, p50, p95, bool(capped[row])) if known[row] else None,
+            policy_rul_hours=for_policy if known[row] else None,
+            survival=survival if known[row] else None,
+            action="none",
+            model=fleet.kind,
+            model_version=fleet.version,
+            fitted=fleet.fitted,
+            parameters={name: own[row] for name, own in learned.items()} if known[row] else {},
+        )
+        action = action_for(assessment, profile.maintenance)
+        assessments.append(msgspec.structs.replace(assessment, action=action))
+    return assessments
+
+
+def _figures(profile: Profile, model: Model, columns: Windows, beliefs: Floats) -> Floats:
+    """Per row: mean, SD, p05, p50, p95, the RUL for the policy, and survival."""
+    forecast = model.forecast(beliefs, columns, profile.model.horizon.hours)
+    mean, sd = forecast.moments()
+    chosen = profile.maintenance.rul_quantile
+    quantiles = forecast.quantile([0.05, 0.5, 0.95, *([chosen] if chosen else [])])
+    figures = np.column_stack(
+        [
+            mean,
+            sd,
+            quantiles[:, :3],
+            quantiles[:, 3] if chosen else mean,
+            forecast.sf(profile.maintenance.interval.hours),
+        ]
+    )
+    figures[columns.state == FAILED_STATE] = 0
+    return figures
+
+
+def _plain(values: ArrayLike) -> list[Any]:
+    """Python numbers with no more digits than mean something, and None for what is not finite."""
+    numbers = np.asarray(values, dtype=np.float64)
+    finite = np.isfinite(numbers)
+    numbers = np.where(finite, numbers, 0)
+    size = np.floor(np.log10(np.maximum(np.abs(numbers), 1e-300)))
+    scale = 10 ** np.clip(_DIGITS - 1 - size, 0, 22)
+    rounded = (np.round(numbers * scale) / scale + 0.0).astype(object)
+    rounded[~finite] = None
+    return list(rounded.tolist())

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+from coilwatch.domain.events import Event, EventKind
+from coilwatch.domain.time import parse_time
+from support import DAY, HALF_YEAR, YEAR, at, reading, series
+
+
+def test_a_motor_that_wore_faster_is_worse_off(plant):
+    for asset, years in (("quick", 2), ("slow", 6)):
+        plant.send(
+            [reading(-years * YEAR, None, asset, event="commissioned"), reading(0, 3, asset)]
+        )
+    quick, slow = plant.status("quick"), plant.status("slow")
+    assert (quick.age_hours, slow.age_hours) == (2 * YEAR, 6 * YEAR)
+    assert quick.parameters["pace"] > slow.parameters["pace"]
+    assert quick.rul.mean < 0.9 * slow.rul.mean
+
+
+def test_commissioning_alone_gives_no_assessment(plant):
+    assert plant.send(reading(0, event="commissioned")).accepted == 1
+    assert plant.history() == []
+
+
+def test_a_rewind_begins_a_new_life_and_keeps_the_old(plant):
+    plant.send(series([3, 12, 20], YEAR))
+    old = plant.history()
+    plant.send(reading(2.5 * YEAR, event="rewound"))
+    assert (plant.status().life, plant.status().state, plant.status().age_hours) == (2, 5, 0)
+    assert plant.standing() == []
+    plant.send(reading(3 * YEAR, 1))
+    assert plant.history()[:3] == old
+    assert plant.status().age_hours == HALF_YEAR
+    assert plant.status().rul.mean > 7 * YEAR
+
+
+def test_dense_readings_from_before_a_rewind_do_not_vote_after_it(plant):
+    plant.send([*series([20] * 60, 1), reading(60, 1, event="rewound")])
+    assert [(each.life, each.state) for each in plant.history()[-2:]] == [(1, 1), (2, 5)]
+
+
+def test_a_failure_stands_until_the_rewind_whatever_the_readings_say(plant):
+    plant.send([reading(0, 3), reading(DAY, event="failed")])
+    status = plant.status()
+    assert (status.state, status.rul.mean, status.survival) == (0, 0, 0)
+    assert (status.action, plant.standing()) == ("corrective", ["failed"])
+    plant.send(series([1] * 100, 1, start=YEAR))
+    assert plant.standing() == ["failed"]
+    plant.send(reading(2 * YEAR, event="rewound"))
+    assert [alert.cleared_because for alert in plant.alerts()] == ["a new life began"]
+
+
+@pytest.mark.parametrize("step", [1, DAY, HALF_YEAR])
+@pytest.mark.parametrize("new_name", ["", "new coupler"])
+def test_a_sensor_change_is_not_read_as_wear_but_later_wear_is(plant, step, new_name):
+    count = 3 if step > DAY else 60
+    plant.send(series([3] * count, step))
+    plant.send(reading((count - 0.5) * step, event="sensor-changed"))
+    plant.send(series([45] * count, step, start=count * step, sensor=new_name))
+    assert [each.level for each in plant.history()] == pytest.approx([3] * len(plant.history()))
+    assert plant.alerts() == []
+    plant.send(series([300] * count, step, start=2 * count * step, sensor=new_name))
+    assert (plant.status().level, plant.status().state) == (pytest.approx(20), 1)
+
+
+def test_a_change_of_one_sensor_leaves_the_others_alone(plant):
+    rows = series([3, 30, 30], YEAR, sensor="U") + series([3, 7, 12], YEAR, sensor="V")
+    plant.send([*rows, reading(HALF_YEAR, event="sensor-changed", sensor="U")])
+    assert [each.level for each in plant.history()] == [3, 7, 12]
+
+
+def test_a_change_from_a_level_of_zero_does_not_blind_the_sensor(plant):
+    plant.send([*series([0, 1, 21], YEAR), reading(HALF_YEAR, event="sensor-changed")])
+    assert plant.status().level == 20
+
+
+def test_a_sensor_change_recorded_late_withdraws_the_false_alert(plant):
+    noise = np.random.default_rng(0).lognormal(0, 0.1, 200)
+    plant.send(series(np.repeat([3, 45], 100) * noise, 1))
+    assert plant.standing() == ["failed"]
+    plant.send(reading(99.5, event="sensor-changed"))
+    assert plant.status().level == pytest.approx(3, rel=0.1)
+    assert [alert.cleared_because for alert in plant.alerts()] == [
+        "withdrawn: the history was recomputed"
+    ]
+
+
+def test_removing_an_event_restores_the_history(plant):
+    plant.send(series([3, 3], YEAR))
+    before = plant.history()
+    plant.send(reading(2 * YEAR, event="failed"))
+    plant.pipeline.remove_event(Event("M1", parse_time(at(2 * YEAR)), EventKind.FAILED))
+    assert (plant.history(), plant.standing()) == (before, [])
+    plant.send(reading(3 * YEAR, 3))
+    assert (plant.status().readings, plant.status().state) == (3, 4)
