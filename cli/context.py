@@ -1,15 +1,57 @@
 """The options that every command shares, and what they open."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+if TYPE_CHECKING:
+    from coilwatch.db.database import Database
+    from coilwatch.domain.settings.root import Settings
+    from coilwatch.stream.pipeline import Pipeline
+
+DEFAULT_DB = "coilwatch.db"
+DEFAULT_CONFIG = Path("coilwatch.toml")
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+AssetArgument = Annotated[
+    str | None, typer.Argument(metavar="[ASSET]", help="One asset. Default: all.")
+]
 
 
 @dataclass(frozen=True)
 class Options:
     db: str | None
     config: Path | None
+
+    @cached_property
+    def settings(self) -> "Settings":
+        from coilwatch.domain.settings.root import Settings
+        from coilwatch.formats.settings_file import read_settings
+
+        if self.config is None and not DEFAULT_CONFIG.exists():
+            return Settings()
+        return read_settings(self.config or DEFAULT_CONFIG)
+
+    def database(self) -> "Database":
+        from coilwatch.db.database import Database
+
+        # Wrong settings stop a command before it creates anything.
+        _ = self.settings
+        return Database(self.db or DEFAULT_DB)
+
+    @contextmanager
+    def pipeline(self) -> Iterator["Pipeline"]:
+        from coilwatch.stream.pipeline import Pipeline
+
+        with self.database() as database:
+            yield Pipeline(database, self.settings)
+
+
+def options_of(context: typer.Context) -> Options:
+    options: Options = context.obj
+    return options

@@ -25,6 +25,17 @@ def print_json(document: object) -> None:
     sys.stdout.buffer.flush()
 
 
+def print_json_list(documents: Iterable[object]) -> None:
+    """As `print_json` for a list, without holding it in memory."""
+    sys.stdout.flush()
+    out = sys.stdout.buffer
+    out.write(b"[")
+    for index, document in enumerate(documents):
+        out.write((b",\n" if index else b"") + msgspec.json.encode(document))
+    out.write(b"]\n")
+    out.flush()
+
+
 def print_text(text: str) -> None:
     print(printable(text))
 

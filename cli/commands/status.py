@@ -1,0 +1,29 @@
+"""`coilwatch status`."""
+
+import typer
+
+from coilwatch.cli.context import AssetArgument, JsonFlag, options_of
+from coilwatch.cli.output import print_json_list, print_text
+
+
+def status(context: typer.Context, asset: AssetArgument = None, as_json: JsonFlag = False) -> None:
+    """Show the latest assessment of each asset."""
+    from coilwatch.cli.lookup import note_outdated, require_asset
+    from coilwatch.cli.views import NO_DATA, show_assessments
+    from coilwatch.db.assessments import latest_assessments
+
+    options = options_of(context)
+    with options.database() as database, database.read() as connection:
+        require_asset(connection, asset)
+        note_outdated(connection, options.settings, asset)
+        assessments = latest_assessments(connection, asset)
+    if as_json:
+        print_json_list(assessment.as_document() for assessment in assessments)
+    elif assessments:
+        show_assessments(assessments, options.settings.zone)
+    else:
+        print_text(NO_DATA)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(status)
