@@ -107,9 +107,11 @@ def maximise(objective: Objective, start: Floats, *, if_unbounded: str) -> Maxim
             method="trust-exact",
             options={"gtol": 1e-7, "maxiter": 200},
         ).x
-    value, gradient = finite(point)
-    information = observed_information(finite, point)
-    if np.linalg.eigvalsh(information)[0] < _LEAST_INFORMATION:
+        value, gradient = objective(point)
+        # Not through `finite`: the edge of floating point would pass for a sharp peak.
+        information = observed_information(objective, point)
+    overflowed = not (np.isfinite(value) and np.isfinite(information).all())
+    if overflowed or np.linalg.eigvalsh(information)[0] < _LEAST_INFORMATION:
         raise InputError(if_unbounded)
     covariance = np.asarray(np.linalg.inv(information), dtype=np.float64)
     if gradient @ covariance @ gradient > 1e-6:

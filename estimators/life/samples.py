@@ -12,6 +12,7 @@ from coilwatch.domain.errors import InputError
 from coilwatch.estimators.life.inference import Estimate, normal_quantile
 
 _FEW_FAILURES = 10
+_PLAUSIBLE_SPREAD = (0.02, 5.0)
 
 
 def checked_lives(time: ArrayLike, failed: ArrayLike) -> tuple[Floats, Bools]:
@@ -48,6 +49,16 @@ def sample_notes(times: Floats, failed: Bools) -> tuple[str, ...]:
             "exact; if they are the dates of inspections, the true lives are shorter."
         )
     return tuple(notes)
+
+
+def spread_notes(spread: float) -> tuple[str, ...]:
+    """A warning if the fitted spread of ln(life), which is 1 / shape, is hard to believe."""
+    if _PLAUSIBLE_SPREAD[0] < spread < _PLAUSIBLE_SPREAD[1]:
+        return ()
+    return (
+        f"The fitted spread of ln(life), {spread:.3g}, is far outside what real lifetimes show. "
+        "Look for mixed units, repeated rows or too few failures.",
+    )
 
 
 def constant_rate_mttf(failures: int, exposure: float, confidence: float = 0.95) -> Estimate:

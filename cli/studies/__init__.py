@@ -1,0 +1,1 @@
+"""The work behind each `coilwatch analyze` command."""

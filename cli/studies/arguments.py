@@ -1,0 +1,27 @@
+"""Option values that Typer cannot check alone."""
+
+import math
+from collections.abc import Sequence
+
+from coilwatch.domain.errors import InputError
+
+
+def named_numbers(option: str, texts: Sequence[str]) -> dict[str, float]:
+    """Read repeated NAME=NUMBER options."""
+    values = {}
+    for text in texts:
+        name, _, number = text.rpartition("=")
+        try:
+            value = float(number)
+        except ValueError:
+            value = math.nan
+        if not name or not math.isfinite(value):
+            raise InputError(f"{option} takes NAME=NUMBER, not {text!r}")
+        values[name.strip()] = value
+    return values
+
+
+def check_times(option: str, times: Sequence[float]) -> None:
+    for time in times:
+        if not 0 <= time < math.inf:
+            raise InputError(f"{option} must be finite and not negative, not {time:g}")

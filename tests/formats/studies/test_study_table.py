@@ -1,0 +1,49 @@
+import pytest
+
+from coilwatch.domain.errors import InputError
+from coilwatch.formats.studies.table import read_table
+
+
+def table_of(tmp_path, text, encoding="utf-8"):
+    path = tmp_path / "lives.csv"
+    path.write_bytes(text.encode(encoding))
+    return read_table(path, ["hours", "failed"])
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("hours,failed\n1.5,1\n2000,0\n", "utf-8-sig"),
+        ("Hours\tFailed\r\n1.5\tTRUE\r\n2e3\tFALSE\r\n", "utf-16"),
+        ("Essai à 170 °C\n\nhours;failed;\n1,5;1,0;\n;;\n2000;0,0;\n", "cp1252"),
+        ('note, failed, hours\n"a, b", F, "1,5"\n, S, 2000', "utf-8"),
+    ],
+)
+def test_tables_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
+    table = table_of(tmp_path, text, encoding)
+    assert table.numbers("hours").tolist() == [1.5, 2000]
+    assert table.failures("failed").tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        ("hours,failed\n", "no rows"),
+        ("age,failed\n1,1\n", "no column 'hours'. Its columns: age, failed"),
+        ("hours,hours,failed\n1,2,1\n", "more than one column 'hours'"),
+        ("hours,failed\n1,1\n\nnan,0\n", "line 4: hours is 'nan'"),
+        ("failed,hours\n1,1\n0\n", "line 3: hours is empty"),
+        ("hours,failed\n1,5,1\n", "line 2: there are more values"),
+        ('hours,failed\n"1,200",1\n900,1\n', "thousands separators"),
+        ("hours;failed\n1.200;1\n2,5;1\n", "one decimal mark"),
+    ],
+)
+def test_unusable_tables_name_the_place(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        table_of(tmp_path, text).numbers("hours")
+
+
+def test_an_unknown_failure_flag_is_not_guessed(tmp_path):
+    with pytest.raises(InputError, match="line 2: failed is '2'"):
+        table_of(tmp_path, "hours,failed\n5,2\n").failures("failed")
