@@ -1,11 +1,11 @@
 """Fleet-model versions."""
 
 import msgspec
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from coilwatch.db import dialect
-from coilwatch.db.tables import model_versions
-from coilwatch.estimators.models.registry import FleetModel
+from coilwatch.db.tables import class_models, model_versions
+from coilwatch.estimators.models.fleet import FleetModel
 
 
 def store_model(connection: Connection, fleet: FleetModel, now_us: int) -> None:
@@ -19,3 +19,17 @@ def store_model(connection: Connection, fleet: FleetModel, now_us: int) -> None:
             "created_at": now_us,
         },
     )
+
+
+def load_model(connection: Connection, version: str) -> FleetModel:
+    query = select(model_versions.c.definition).where(model_versions.c.version == version)
+    return msgspec.convert(connection.execute(query).scalar_one(), FleetModel)
+
+
+def current_versions(connection: Connection) -> dict[str, str]:
+    """The fitted version of each class that has one."""
+    return {row.asset_class: row.version for row in connection.execute(select(class_models))}
+
+
+def make_current(connection: Connection, asset_class: str, version: str) -> None:
+    dialect.upsert(connection, class_models, [{"asset_class": asset_class, "version": version}])

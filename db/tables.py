@@ -103,6 +103,13 @@ model_versions = Table(
     Column("created_at", Instant, nullable=False),
 )
 
+class_models = Table(
+    "class_models",
+    metadata,
+    Column("asset_class", Text, primary_key=True),
+    Column("version", Text, nullable=False),
+)
+
 checkpoints = Table(
     "checkpoints",
     metadata,

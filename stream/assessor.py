@@ -1,6 +1,6 @@
 """Assessments as a pure function of a checkpoint and the input that follows it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from operator import attrgetter
@@ -15,12 +15,12 @@ from coilwatch.domain.events import Event
 from coilwatch.domain.readings import Readings
 from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.time import BEGINNING_US, END_US
+from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.interface import Model, follow
-from coilwatch.estimators.models.registry import FleetModel
 from coilwatch.estimators.windowing.memory import Memory
 from coilwatch.estimators.windowing.pooling import BLOCKS_PER_WINDOW
 from coilwatch.estimators.windowing.walk import Walk, walk_all
-from coilwatch.estimators.windowing.window import Windows
+from coilwatch.estimators.windowing.window import Window, Windows
 from coilwatch.estimators.windowing.windower import Windower
 from coilwatch.stream.report import report
 
@@ -76,17 +76,11 @@ class Assessor:
     ) -> tuple[list[Assessment], list[Checkpoint]]:
         """Both come by asset and time. `readings` are in order, and may include other assets."""
         spans = readings.spans()
-        walks, beliefs, pauses = {}, {}, {}
-        for asset, stretch in stretches.items():
-            events = [e for e in stretch.events if stretch.since_us <= e.time_us < stretch.until_us]
-            pauses[asset] = self._pauses(stretch, readings.time_us[slice(*spans.get(asset, (0,)))])
-            walks[asset] = walk = Walk(events=events, pauses_us=list(pauses[asset]))
-            beliefs[asset] = self.model.start()
-            if stretch.checkpoint:
-                saved = _read_state(stretch.checkpoint.state)
-                walk.memory, beliefs[asset] = _read_memory(saved.memory), np.array(saved.belief)
-        walk_all(self._windower, readings, walks)
-
+        pauses = {
+            asset: self._pauses(stretch, readings.time_us[slice(*spans.get(asset, (0,)))])
+            for asset, stretch in stretches.items()
+        }
+        walks, beliefs = self._walk(stretches, readings, pauses)
         names = [asset for asset, walk in walks.items() for _ in walk.windows]
         windows = [window for walk in walks.values() for window in walk.windows]
         columns = Windows.stack(windows)
@@ -105,6 +99,35 @@ class Assessor:
                 checkpoints.append(Checkpoint(asset, *pause, msgspec.msgpack.encode(state)))
             first += len(walk.windows)
         return assessments, checkpoints
+
+    def standing(
+        self, stretches: Mapping[str, Stretch], readings: Readings
+    ) -> tuple[list[Window], Floats]:
+        """Each asset's newest window and the belief after it. All must have been assessed."""
+        walks, beliefs = self._walk(stretches, readings, {})
+        windows = [window for walk in walks.values() for window in walk.windows]
+        _, after = self._believe(walks, beliefs, Windows.stack(windows))
+        last = np.cumsum([len(walk.windows) for walk in walks.values()]) - 1
+        return [windows[row] for row in last], after[last]
+
+    def _walk(
+        self,
+        stretches: Mapping[str, Stretch],
+        readings: Readings,
+        pauses: Mapping[str, Iterable[int]],
+    ) -> tuple[dict[str, Walk], dict[str, Floats]]:
+        """The finished walks, and the belief that each started from."""
+        walks, beliefs = {}, {}
+        for asset, stretch in stretches.items():
+            events = [e for e in stretch.events if stretch.since_us <= e.time_us < stretch.until_us]
+            walks[asset] = walk = Walk(events=events, pauses_us=list(pauses.get(asset, ())))
+            if stretch.checkpoint:
+                saved = _read_state(stretch.checkpoint.state)
+                walk.memory, beliefs[asset] = _read_memory(saved.memory), np.array(saved.belief)
+            else:
+                beliefs[asset] = self.model.start()
+        walk_all(self._windower, readings, walks)
+        return walks, beliefs
 
     def _believe(
         self, walks: Mapping[str, Walk], saved: Mapping[str, Floats], columns: Windows

@@ -1,29 +1,43 @@
 """Chooses the assessor for each asset."""
 
+from sqlalchemy import Connection
+
 from coilwatch.db.assets import AssetRecord
+from coilwatch.db.models import current_versions, load_model
 from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.settings.root import Settings
+from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.interface import Model
-from coilwatch.estimators.models.registry import build_model, default_fleet_model
+from coilwatch.estimators.models.registry import build_model, fleet_model_for
 from coilwatch.stream.assessor import STATE_FORMAT, Assessor
 
 
 class Assessors:
-    """Builds each assessor and model once, since a model holds sizeable tables."""
+    """Builds each assessor and model once, since a model holds sizeable tables.
+
+    Call `refresh` at the start of each transaction. An instance is for one thread at a time.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._by_asset: dict[str, Assessor] = {}
-        self._by_profile: dict[Profile, Assessor] = {}
+        self._versions: dict[str, str] = {}
+        self._fitted: dict[str, FleetModel] = {}
+        self._assessors: dict[tuple[str, str], Assessor] = {}
         self._models: dict[object, Model] = {}
 
+    def refresh(self, connection: Connection) -> None:
+        """Pick up models that were fitted since, perhaps by another process."""
+        versions = current_versions(connection)
+        if versions != self._versions:
+            self._fitted = {name: load_model(connection, each) for name, each in versions.items()}
+            self._versions, self._assessors, self._models = versions, {}, {}
+
     def __getitem__(self, asset: str) -> Assessor:
-        if asset not in self._by_asset:
-            profile = self.settings.profile(asset)
-            if profile not in self._by_profile:
-                self._by_profile[profile] = self._build(profile)
-            self._by_asset[asset] = self._by_profile[profile]
-        return self._by_asset[asset]
+        profile, asset_class = self.settings.profile(asset), self.settings.asset_class(asset)
+        key = profile.digest, asset_class
+        if key not in self._assessors:
+            self._assessors[key] = self._build(profile, asset_class)
+        return self._assessors[key]
 
     def is_current(self, record: AssetRecord) -> bool:
         """Whether the asset was last assessed with today's settings and model."""
@@ -31,8 +45,8 @@ class Assessors:
         stored = record.settings_digest, record.model_version, record.state_format
         return stored == (assessor.profile.digest, assessor.fleet.version, STATE_FORMAT)
 
-    def _build(self, profile: Profile) -> Assessor:
-        fleet = default_fleet_model(profile)
+    def _build(self, profile: Profile, asset_class: str) -> Assessor:
+        fleet = fleet_model_for(profile, self._fitted.get(asset_class))
         key = fleet.version, profile.indicator.thresholds, profile.model.learn
         if key not in self._models:
             self._models[key] = build_model(fleet, profile)

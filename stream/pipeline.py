@@ -47,7 +47,7 @@ class Pipeline:
         simulated: bool = False,
     ) -> None:
         self.database, self.settings, self.clock = database, settings, clock
-        self._assessors = Assessors(settings)
+        self.assessors = Assessors(settings)
         self._simulated = simulated
 
     def process(self, batch: Batch, *, replace: bool = False) -> Outcome:
@@ -55,6 +55,7 @@ class Pipeline:
         incoming = batch.readings.take(batch.readings.order())
         earliest_us = _earliest(incoming, batch.events)
         with self.database.write() as connection:
+            self.assessors.refresh(connection)
             known = load_assets(connection, list(earliest_us))
             records = {asset: known.get(asset) or AssetRecord(asset) for asset in earliest_us}
             in_order = self._in_order(connection, records, earliest_us)
@@ -71,11 +72,11 @@ class Pipeline:
             changed_us = _earliest(new_readings, new_events)
             changed = {asset: records[asset] for asset in changed_us}
             self._note_input(changed, new_readings, new_events)
-            revision = Revision(connection, self._assessors, changed)
+            revision = Revision(connection, self.assessors, changed)
             revision.extend({a: in_order[a] for a in changed if a in in_order}, merged.readings)
             revision.recompute(
                 {
-                    asset: time_us if self._assessors.is_current(records[asset]) else BEGINNING_US
+                    asset: time_us if self.assessors.is_current(records[asset]) else BEGINNING_US
                     for asset, time_us in changed_us.items()
                     if asset not in in_order
                 }
@@ -105,8 +106,9 @@ class Pipeline:
             self._recompute_whole(connection, [event.asset])
 
     def _recompute_whole(self, connection: Connection, assets: Sequence[str]) -> None:
+        self.assessors.refresh(connection)
         records = load_assets(connection, assets)
-        revision = Revision(connection, self._assessors, records, afresh=True)
+        revision = Revision(connection, self.assessors, records, afresh=True)
         revision.recompute(dict.fromkeys(records, BEGINNING_US))
         revision.finish(self.clock())
 
@@ -122,8 +124,8 @@ class Pipeline:
         for asset, record in records.items():
             if record.last_input_us is None:
                 resume[asset] = None
-            elif self._assessors.is_current(record):
-                newest_us = self._assessors[asset].block_start(record.last_input_us)
+            elif self.assessors.is_current(record):
+                newest_us = self.assessors[asset].block_start(record.last_input_us)
                 if earliest_us[asset] >= newest_us:
                     candidates[asset] = newest_us
         for asset, found in latest_checkpoints(connection, candidates).items():
@@ -139,7 +141,7 @@ class Pipeline:
         for asset, (first, end) in incoming.spans().items():
             if asset not in in_order:
                 time_us = incoming.time_us[first:end]
-                window_us = self._assessors[asset].profile.indicator.window.micros
+                window_us = self.assessors[asset].profile.indicator.window.micros
                 cuts = np.flatnonzero(np.diff(time_us) > window_us)
                 since, until = time_us[np.append(0, cuts + 1)], time_us[np.append(cuts, -1)] + 1
                 spans += [(asset, a, b) for a, b in np.column_stack([since, until]).tolist()]

@@ -12,8 +12,8 @@ from coilwatch.domain.arrays import Floats
 from coilwatch.domain.assessment import FAILED_STATE, Assessment, Rul
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
+from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.interface import Model
-from coilwatch.estimators.models.registry import FleetModel
 from coilwatch.estimators.windowing.window import UNKNOWN_STATE, Window, Windows
 
 _DIGITS = 8

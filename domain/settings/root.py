@@ -7,7 +7,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from msgspec import Meta
 
 from coilwatch.domain.errors import InputError
+from coilwatch.domain.settings.files import Files
 from coilwatch.domain.settings.limits import Limits
+from coilwatch.domain.settings.plant import Plant
 from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.settings.section import as_toml, fields_of, read_section
 
@@ -21,6 +23,8 @@ class Document(Profile, frozen=True):
         Meta(description='The zone of times without an offset: an IANA name, like "Europe/Oslo".'),
     ] = "UTC"
     limits: Annotated[Limits, Meta(description="What input is refused.")] = Limits()
+    files: Annotated[Files, Meta(description="How files are read.")] = Files()
+    plant: Annotated[Plant, Meta(description="How assets make up the plant.")] = Plant()
     classes: Annotated[
         _Tables, Meta(description="A table per class of assets, like [classes.large.maintenance].")
     ] = {}  # noqa: RUF012 (msgspec copies an empty default)

@@ -64,6 +64,11 @@ def upgrade() -> None:
         sa.Column("created_at", _TIMESTAMP, nullable=False),
     )
     op.create_table(
+        "class_models",
+        sa.Column("asset_class", sa.Text, primary_key=True),
+        sa.Column("version", sa.Text, nullable=False),
+    )
+    op.create_table(
         "checkpoints",
         sa.Column("asset", sa.Text, nullable=False),
         sa.Column("time_us", sa.BigInteger, nullable=False),
