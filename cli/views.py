@@ -1,14 +1,13 @@
-"""Assessments, alerts and receipts, as people read them."""
+"""Assessments and alerts, as people read them."""
 
 from collections.abc import Sequence
 from datetime import tzinfo
 
 from rich.text import Text
 
-from coilwatch.cli.output import print_note, print_table, print_text
+from coilwatch.cli.output import print_table, print_text
 from coilwatch.domain.alert import Alert
 from coilwatch.domain.assessment import Assessment
-from coilwatch.domain.readings import Receipt
 from coilwatch.domain.time import describe_hours, to_datetime
 
 NO_DATA = "No assessments yet. Load readings with `coilwatch ingest FILE`, or try `coilwatch demo`."
@@ -51,18 +50,6 @@ def show_alerts(alerts: Sequence[Alert], zone: tzinfo) -> None:
     ]
     headings = ["ID", "Asset", "Policy", "Severity", "Raised", "Status", "Message"]
     print_table(headings, rows, right=["ID"])
-
-
-def note_rejections(receipt: Receipt) -> None:
-    if not receipt.rejected:
-        return
-    print_note(f"Rejected in whole or in part, and kept in the rejected table: {receipt.rejected}")
-    for example in receipt.examples:
-        print_note(f"  {example.source.origin}, line {example.source.line}: {example.reason}")
-    if receipt.rejected > len(receipt.examples):
-        print_note("  For the rest: SELECT origin, line, reason, raw FROM rejected")
-    if any(example.reason.startswith("conflict") for example in receipt.examples):
-        print_note("To correct stored values, load the file with `ingest --replace`.")
 
 
 def local_time(time_us: int, zone: tzinfo) -> str:

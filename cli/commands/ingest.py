@@ -18,7 +18,7 @@ def ingest(
     as_json: JsonFlag = False,
 ) -> None:
     """Load readings, assess their assets and raise alerts. Loading twice does no harm."""
-    from coilwatch.cli.views import note_rejections
+    from coilwatch.cli.receipts import note_rejections
     from coilwatch.domain.readings import Receipt
     from coilwatch.formats.files import read_rows
     from coilwatch.formats.validation import validate
