@@ -1,17 +1,40 @@
 """Reads files of readings, CSV or JSON Lines, a batch at a time."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
 from coilwatch.domain.errors import InputError
-from coilwatch.domain.readings import Source
+from coilwatch.domain.readings import Batch, Source
+from coilwatch.domain.settings.root import Settings
+from coilwatch.domain.time import now_micros
 from coilwatch.formats.messages import Message, decode_messages
+from coilwatch.formats.options import FileOptions
 from coilwatch.formats.rows import FIELDS, MEASUREMENTS, Rows
 from coilwatch.formats.text import open_text
+from coilwatch.formats.validation import validate
 
 ROWS_PER_BATCH = 200_000
+
+
+def read_batches(
+    paths: Sequence[Path],
+    settings: Settings,
+    options: FileOptions | None = None,
+    now_us: int | None = None,
+) -> Iterator[tuple[Batch, float]]:
+    """Checked batches from all the files, each with the share of the work done so far.
+
+    A file that is unusable or ambiguous raises InputError before the first batch.
+    """
+    if options not in (None, FileOptions()):
+        raise InputError("this reader takes no options yet")
+    for path in paths:
+        next(read_rows(path, batch_size=1), None)
+    for done, path in enumerate(paths):
+        for rows, share in read_rows(path):
+            yield validate(rows, settings, now_us or now_micros()), (done + share) / len(paths)
 
 
 def read_rows(path: Path, batch_size: int = ROWS_PER_BATCH) -> Iterator[tuple[Rows, float]]:

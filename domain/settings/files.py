@@ -1,7 +1,80 @@
 """How files of readings are read."""
 
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
 from coilwatch.domain.settings.section import Section
 
 
+class Tag(Section, frozen=True):
+    quantity: Annotated[
+        Literal["pd", "temperature", "value", "state", "running", "event", "ignore"],
+        Meta(description='"pd", "temperature", "value", "state", "running", "event" or "ignore".'),
+    ]
+    asset: Annotated[str | None, Meta(description="The asset's name, as text.")] = None
+    sensor: Annotated[str | None, Meta(description="The sensor's name, as text.")] = None
+    unit: Annotated[str | None, Meta(description='The unit in the file, like "pC" or "F".')] = None
+
+
 class Files(Section, frozen=True):
-    pass
+    date_order: Annotated[
+        Literal["day-first", "month-first", "year-first"] | None,
+        Meta(
+            description='How to read 01/02/2026: "day-first", "month-first" or "year-first". '
+            "Unset: as the whole column shows.",
+            examples=['"day-first"'],
+        ),
+    ] = None
+    decimal: Annotated[
+        Literal[".", ","] | None,
+        Meta(description='The decimal mark: "." or ",". Unset: detected.', examples=['","']),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        Meta(
+            description='The code page of files that are not Unicode, like "cp1251".',
+            examples=['"cp1251"'],
+        ),
+    ] = None
+    pd_unit: Annotated[
+        str | None,
+        Meta(
+            description='The unit of PD where a file states none, like "pC". Unset: nC.',
+            examples=['"pC"'],
+        ),
+    ] = None
+    temperature_unit: Annotated[
+        Literal["C", "F", "K"] | None,
+        Meta(
+            description='The unit of temperature where a file states none: "C", "F" or "K". '
+            "Unset: C.",
+            examples=['"F"'],
+        ),
+    ] = None
+    good_quality: Annotated[
+        tuple[str, ...] | None,
+        Meta(
+            description="The quality flags that mean good, as a list of texts. Unset: the usual.",
+            examples=['["0", "Good"]'],
+        ),
+    ] = None
+    max_expanded_mb: Annotated[
+        int,
+        Meta(ge=1, description="The most that a compressed file may expand to, in whole MB."),
+    ] = 2000
+    tags: Annotated[
+        dict[str, Tag],
+        Meta(
+            description="What each historian tag or column measures: a table of quantity and, if "
+            "needed, asset, sensor and unit. In a name, {asset}, {sensor} and * match any text.",
+            examples=['{ "{asset}.PD" = { quantity = "pd", unit = "pC" } }'],
+        ),
+    ] = {}  # noqa: RUF012 (msgspec copies an empty default)
+
+    def faults(self) -> Iterator[str]:
+        try:
+            "a".encode(self.encoding or "ascii")
+        except (LookupError, ValueError):
+            yield "encoding"
