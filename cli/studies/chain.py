@@ -70,7 +70,7 @@ def _solve(path: Path, question: ChainQuestion) -> tuple[ChainModel, _Figures]:
     if unreachable := model.unreachable_states():
         notes.append(f"No rate leads from the start to {', '.join(map(repr, unreachable))}.")
     if math.isinf(failure.mean_hours):
-        notes.append("The system may never be down, so its MTTF is infinite.")
+        notes.append("The system may never be down, or too rarely to compute: no MTTF exists.")
     elif failure.mean_hours == 0:
         notes.append("The system is down from the start, so its MTTF is 0.")
     hours = question.at_hours or [model.horizon_hours]

@@ -156,7 +156,7 @@ def _report_families(
     )
     if any(term.law == "arrhenius" for term in data.terms.values()):
         _report_activation_energy(report, data, best)
-    report.draw = partial(draw_probability, data=data, fits=ranking.fits, at=at)
+    report.draw = partial(draw_probability, data=data, fits=ranking.fits)
 
 
 def _report_ranking(report: Report, ranking: Ranking) -> None:

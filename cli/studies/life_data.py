@@ -66,7 +66,9 @@ def read_life_data(
     path: Path, time: str, failed: str | None, start: str | None, terms: dict[str, StressTerm]
 ) -> LifeData:
     stresses = [term.stress for term in terms.values()]
-    table = read_table(path, [name for name in (time, failed, start, *stresses) if name])
+    table = read_table(
+        path, [name for name in (time, failed, start, *stresses) if name is not None]
+    )
     flags = table.failures(failed) if failed else np.ones(len(table.lines))
     times, failures = checked_lives(table.numbers(time), flags)
     starts = table.numbers(start) if start else None

@@ -31,9 +31,7 @@ def _groups(data: LifeData) -> list[tuple[Stresses, Bools]]:
     ]
 
 
-def draw_probability(
-    figure: "Figure", data: LifeData, fits: Sequence[LifeFit], at: Stresses
-) -> None:
+def draw_probability(figure: "Figure", data: LifeData, fits: Sequence[LifeFit]) -> None:
     """Each family on its own paper, where a good fit is a straight line through the points."""
     columns = min(len(fits), 2)
     if len(fits) > 2:
@@ -46,7 +44,7 @@ def draw_probability(
         axes.set_xlabel(data.time_column)
         if not groups:
             # With a different stress in nearly every row, lives are first scaled to a common one.
-            covariates = data.covariates()
+            covariates, at = data.covariates(), data.mean_stresses()
             locations = [
                 fit.distribution(
                     {name: values[row] for name, values in covariates.items()}

@@ -69,6 +69,11 @@ def study_panel(path: Path, unit: str, time: str, state: str, question: PanelQue
     report = Report({"units": count, "pairs": len(dt), "confidence": question.confidence})
     report.fitted(estimates, fit.log_likelihood)
     report.notes += fit.notes
+    if question.exact_failures:
+        final = [name for name, row in zip(names, fit.generator, strict=True) if not row.any()]
+        report.notes.append(
+            f"States whose entries are taken as exact: {', '.join(final) or 'none'}."
+        )
     report.say(
         f"{count} units, {len(dt)} pairs of inspections, log-likelihood "
         f"{show(fit.log_likelihood, 7)}. Rates are per {per}."
@@ -167,5 +172,5 @@ def _draw(
         lambda x, _: f"{x:g}" if right < 1000 * left and f"{x:e}"[0] in "25" else ""
     )
     axes.set_yticks(places, labels)
-    axes.invert_yaxis()
-    axes.legend()
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    figure.legend(loc="outside lower center", ncols=3)

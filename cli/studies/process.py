@@ -82,6 +82,8 @@ def study_process(
         raise InputError(f"--{foreign[0]} is not a parameter of the {kind} process")
     check_times("--horizon", outlook.horizons)
     check_times("--age", [outlook.age])
+    if not math.isfinite(outlook.level):
+        raise InputError("--level must be a finite number")
     report = Report({"kind": kind})
     lines: list[Floats] = []
     if history is None:
@@ -175,7 +177,9 @@ def _report_lives(report: Report, process: Process, outlook: Outlook) -> dict[st
             "--falling is for an indicator that falls towards its limit."
         )
     elif math.isinf(unit.mean()):
-        report.notes.append("The process barely moves towards the limit, so life has no mean.")
+        report.notes.append(
+            "The level moves towards the limit too slowly, or not at all: no mean exists."
+        )
     lives = {"One unit": unit}
     needed = outlook.units if outlook.needed is None else outlook.needed
     if (needed, outlook.units) != (1, 1):

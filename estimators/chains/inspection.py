@@ -79,8 +79,8 @@ def _longest(errors: Callable[[float], Floats], rates: ArrayLike, target: float)
 
 def _checked_rates(rates: ArrayLike, dt: float) -> Floats:
     exits = np.ravel(np.asarray(rates, dtype=np.float64))
-    if not exits.size or not np.all(np.isfinite(exits) & (exits > 0)):
-        raise InputError("every rate must be positive and finite")
+    if not exits.size or not np.all((exits >= 1e-15) & (exits <= 1e6)):
+        raise InputError("every rate must be positive, from 1e-15 to 1e6")
     if not 0 < dt < math.inf:
         raise InputError(f"the inspection interval must be positive, not {dt:g}")
     return exits

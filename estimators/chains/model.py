@@ -32,6 +32,9 @@ class Phase:
 
     def __post_init__(self) -> None:
         size = len(checked_generator(self.generator))
+        rates = self.generator[self.generator > 0]
+        if (odd := rates[(rates < 1e-30) | (rates > 1e12)]).size:
+            raise InputError(f"a rate of {odd[0]:g} per hour is outside 1e-30 to 1e12")
         if not 0 < self.duration_hours < math.inf:
             raise InputError("a phase needs a positive duration")
         if self.up.shape != (size,) or self.up.dtype != bool:

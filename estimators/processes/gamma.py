@@ -35,6 +35,8 @@ class GammaProcess:
         """P(RUL > h) = gammainc(c ((age + h)^u - age^u), b (limit - level)), for a known level."""
         if not (math.isfinite(limit - level) and 0 <= age < math.inf):
             raise InputError("the level and limit must be finite, and the age not negative")
+        if age > 1 and self.u * math.log(age) > 700:
+            raise InputError("the shape c t^u overflows at this age: check u and the time unit")
         room = self.b * (limit - level)
 
         def survival(horizon: Floats) -> Floats:

@@ -140,8 +140,8 @@ def _check(increments: Increments, u: float | None, resolution: float | None) ->
         raise InputError("a gamma process starts at age 0, but some times are negative")
     if falls := int(np.sum(increments.rise < 0)):
         raise InputError(
-            f"the level falls in {falls} of {len(increments.rise)} steps, and a gamma process "
-            "can only rise: fit a Wiener process to noisy or falling levels"
+            f"the level goes back in {falls} of {len(increments.rise)} steps, which a gamma "
+            "process never does: fit a Wiener process to noisy levels"
         )
     needed = 3 if u is None else 2
     if (rises := int(np.sum(increments.rise > 0))) < needed:

@@ -34,7 +34,9 @@ def read_chain(
 ) -> ChainFile:
     """`trains`, and `needed` by phase name, replace the numbers in a file that has `[trains]`."""
     with open_text(path) as stream:
-        text = stream.read()
+        text = "\n".join(line.rstrip("\r\n") for line in stream)
+    if not text.strip():
+        raise InputError(f"{path} is empty")
     try:
         text.encode()
         document = tomllib.loads(text)
@@ -53,7 +55,7 @@ def read_chain(
         raise InputError(f"{path} is not valid TOML: {error}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return ChainFile(file.title or path.stem, file.note, model)
+    return ChainFile(" ".join(file.title.split()) or path.stem, file.note, model)
 
 
 def _with_duration(document: dict[str, Any]) -> dict[str, Any]:

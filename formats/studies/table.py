@@ -17,7 +17,7 @@ from coilwatch.formats.text import open_text
 _DELIMITERS = ",;\t|"
 _FAILED = {"1", "true", "yes", "y", "f", "failed", "failure"}
 _SURVIVED = {"0", "false", "no", "n", "s", "c", "censored", "suspended", "suspension", "running"}
-_GROUPED = re.compile(r"-?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -35,14 +35,17 @@ class Table:
         return self.cells[column]
 
     def numbers(self, column: str) -> Floats:
-        """A comma is a decimal mark, unless it could as well be a thousands separator."""
+        """A point or a comma is a decimal mark, unless it could be a thousands separator."""
         cells = self.cells[column]
-        commas = [row for row, cell in enumerate(cells) if "," in cell]
-        if commas and (
-            any("." in cell for cell in cells)
-            or (self.delimiter != ";" and all(_GROUPED.fullmatch(cells[row]) for row in commas))
+        # Semicolon files come from places where the point groups thousands.
+        usual, other = (",", ".") if self.delimiter == ";" else (".", ",")
+        marked = [row for row, cell in enumerate(cells) if other in cell]
+        if marked and (
+            any(usual in cell for cell in cells)
+            or all(_GROUPED.fullmatch(cells[row]) for row in marked)
         ):
-            raise self._fault(column, commas[0], "one decimal mark and no thousands separators")
+            wanted = f"{usual!r} as its decimal mark, and no thousands separators"
+            raise self._fault(column, marked[0], wanted)
         values = np.array([_number(cell) for cell in cells])
         if (bad := np.flatnonzero(~np.isfinite(values))).size:
             raise self._fault(column, int(bad[0]), "a number")

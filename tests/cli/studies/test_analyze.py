@@ -198,6 +198,7 @@ def test_each_study_prints_a_table_and_plots(analyze, line, printed, drawn):
     ("line", "message"),
     [
         ("life missing.csv --time t", "cannot read missing.csv"),
+        (f"{SEAL} --covariate ''", "no column ''"),
         (f"{SEAL} --dist gumbel", "unknown --dist"),
         (f"{SEAL} --dist cox", "at least one --covariate"),
         (f"{SEAL} --law arrhenius", "one --law for each"),

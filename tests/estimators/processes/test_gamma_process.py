@@ -97,7 +97,7 @@ def test_levels_repeated_by_rounding_leave_the_fit_close():
 @pytest.mark.parametrize(
     ("levels", "message"),
     [
-        ([0, 2, 1, 3, 4], "falls in 1 of 4"),
+        ([0, 2, 1, 3, 4], "goes back in 1 of 4"),
         ([0, 0, 0, 0, 1], "at least 3 rises"),
         ([0, 1, 2, 3, 4], "no scatter"),
     ],

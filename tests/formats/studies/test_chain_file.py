@@ -40,6 +40,7 @@ def test_an_imperfect_proof_test_leaves_the_rest_in_place(tmp_path):
     ("old", "new", "message"),
     [
         ("1e-3", "-1e-3", "from 'good' to 'failed' is -0.001"),
+        ("1e-3", "1e300", "outside 1e-30 to 1e12"),
         ("1e-3", "nan", "must be finite"),
         ("1e-3]", '1e-3], ["good", "failed", 1]', "given twice"),
         ('"failed", 1e-3', '"good", 1e-3', "leads nowhere"),

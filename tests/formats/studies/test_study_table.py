@@ -36,7 +36,8 @@ def test_tables_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
         ("failed,hours\n1,1\n0\n", "line 3: hours is empty"),
         ("hours,failed\n1,5,1\n", "line 2: there are more values"),
         ('hours,failed\n"1,200",1\n900,1\n', "thousands separators"),
-        ("hours;failed\n1.200;1\n2,5;1\n", "one decimal mark"),
+        ("hours;failed\n1.200;1\n2,5;1\n", "line 2: hours is '1.200'"),
+        ("hours;failed\n900;1\n1.200;1\n", "line 3.*',' as its decimal mark"),
     ],
 )
 def test_unusable_tables_name_the_place(tmp_path, text, message):
