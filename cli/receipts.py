@@ -1,10 +1,40 @@
 """What became of loaded rows, as people read it."""
 
-from coilwatch.cli.output import print_note
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from coilwatch.cli.output import print_note, print_table, print_text
 from coilwatch.domain.readings import Receipt
+
+if TYPE_CHECKING:
+    from coilwatch.formats.reading.description import ColumnUse, Description
+    from coilwatch.formats.reading.file import ReadingsFile
+
+_MOST_NAMES = 20
+_MOST_USES = 40
+
+
+def receipt_line(receipt: Receipt) -> str:
+    missing = f"{receipt.missing:,} missing, " if receipt.missing else ""
+    return (
+        f"{receipt.accepted:,} accepted, {receipt.duplicates:,} duplicates, {missing}"
+        f"{receipt.rejected:,} rejected."
+    )
+
+
+def note_reading(file: "ReadingsFile") -> None:
+    """What was left out of a file, or assumed about it."""
+    if names := file.not_read():
+        print_note(f"{file.name}: not read: {_some(names)}")
+    if file.table.encoding == "cp1252" and not file.options.encoding:
+        print_note(
+            f"{file.name}: not UTF-8, so read as cp1252. --encoding names another code page."
+        )
 
 
 def note_rejections(receipt: Receipt) -> None:
+    if receipt.missing_values:
+        print_note(_missing_values(receipt.missing_values))
     if not receipt.rejected:
         return
     print_note(f"Rejected in whole or in part, and kept in the rejected table: {receipt.rejected}")
@@ -14,3 +44,69 @@ def note_rejections(receipt: Receipt) -> None:
         print_note("  For the rest: SELECT origin, line, reason, raw FROM rejected")
     if any(example.reason.startswith("conflict") for example in receipt.examples):
         print_note("To correct stored values, load the file with `ingest --replace`.")
+
+
+def show_description(found: "Description") -> None:
+    has_lines = found.separator or found.sheet
+    facts = {
+        "Format": found.format,
+        "Sheet": found.sheet,
+        "Encoding": found.encoding,
+        "Separator": found.separator and repr(found.separator),
+        "Header": has_lines and (f"line {found.header_line}" if found.header_line else "none"),
+        "Decimal mark": repr(found.decimal),
+        "Times": f"{', '.join(found.time_forms) or 'none'}; local times are in {found.timezone}",
+        "Period": found.first_time and f"{found.first_time} to {found.last_time}",
+        "Assets": _some(found.assets),
+    }
+    print_text(found.file)
+    for name, fact in facts.items():
+        if fact:
+            print_text(f"  {name + ':':14}{fact}")
+    _show_uses("Column", found.columns)
+    _show_uses("Tag", found.tags)
+    if found.first_readings:
+        print_text("\nThe first readings, as they would be stored:")
+        rows = [
+            ["" if v is None else str(v) for v in each.values()] for each in found.first_readings
+        ]
+        print_table(list(found.first_readings[0]), rows)
+    print_text(
+        f"\n{found.rows:,} rows: {found.readable:,} readable, {found.missing:,} missing, "
+        f"{found.rejected:,} rejected in whole or in part."
+    )
+    for example in found.examples:
+        print_text(f"  line {example.line}: {example.reason}")
+    if found.missing_values:
+        print_text(_missing_values(found.missing_values))
+    print_text("")
+
+
+def _show_uses(kind: str, uses: "Sequence[ColumnUse]") -> None:
+    read = [use for use in uses if use.role]
+    if read:
+        rows = [
+            [
+                use.name,
+                use.role or "",
+                f"{use.unit} (assumed)" if use.unit_assumed else use.unit or "",
+                use.asset or "",
+                use.sensor or "",
+            ]
+            for use in read[:_MOST_USES]
+        ]
+        print_text("")
+        print_table([kind, "Read as", "Unit", "Asset", "Sensor"], rows)
+    if len(read) > _MOST_USES:
+        print_text(f"And {len(read) - _MOST_USES:,} more: --json lists them all.")
+    if len(read) < len(uses):
+        print_text(f"Not read: {_some([use.name for use in uses if not use.role])}")
+
+
+def _missing_values(count: int) -> str:
+    return f"Values with a bad quality flag or text for a number, left out as missing: {count:,}"
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(name[:80] for name in names[:_MOST_NAMES]) + more

@@ -119,6 +119,8 @@ class Batch:
     events: Sequence[Event] = ()
     event_rows: Sequence[int] = ()
     rejections: Sequence[Rejection] = ()
+    missing_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The row of each value that a file marks as no measurement."""
 
 
 @dataclass(slots=True)
@@ -126,7 +128,7 @@ class Receipt:
     """What became of some rows of input.
 
     A row with one good and one bad value counts as rejected and also as accepted (or as a
-    duplicate), so `rows = accepted + duplicates + rejected - partly_rejected`.
+    duplicate), so `rows = accepted + duplicates + missing + rejected - partly_rejected`.
     """
 
     rows: int = 0
@@ -136,6 +138,10 @@ class Receipt:
     partly_rejected: int = 0
     examples: list[Rejection] = field(default_factory=list)
     """The first few rejections. The rejected table has them all."""
+    missing: int = 0
+    """Rows of a file that hold no measurement."""
+    missing_values: int = 0
+    """Values flagged as bad or replaced by text, in those rows or beside good values."""
 
     MAX_EXAMPLES = 10
 
@@ -143,6 +149,8 @@ class Receipt:
         self.rows += other.rows
         self.accepted += other.accepted
         self.duplicates += other.duplicates
+        self.missing += other.missing
+        self.missing_values += other.missing_values
         self.rejected += other.rejected
         self.partly_rejected += other.partly_rejected
         self.examples = (self.examples + other.examples)[: self.MAX_EXAMPLES]
@@ -153,6 +161,8 @@ class Receipt:
             "rows": self.rows,
             "accepted": self.accepted,
             "duplicates": self.duplicates,
+            "missing": self.missing,
+            "missing_values": self.missing_values,
             "rejected": self.rejected,
             "partly_rejected": self.partly_rejected,
             "examples": [

@@ -1,7 +1,9 @@
 """Reads single values. Each function raises ValueError with a reason that a user can act on."""
 
 import math
+import re
 import reprlib
+import unicodedata
 from datetime import tzinfo
 
 from coilwatch.domain.assessment import BEST_STATE, FAILED_STATE
@@ -9,36 +11,51 @@ from coilwatch.domain.events import EventKind
 from coilwatch.domain.time import format_time, parse_time
 
 LONGEST_NAME = 200
-_LARGEST_NUMBER = 1e15
-_EARLIEST_US = parse_time("1900-01-01")
-_FLAGS = {"true": 1.0, "yes": 1.0, "1": 1.0, "1.0": 1.0}
-_FLAGS |= {"false": 0.0, "no": 0.0, "0": 0.0, "0.0": 0.0}
+LARGEST_NUMBER = 1e15
+EARLIEST_US = parse_time("1900-01-01")
+_LAST_US = parse_time("9999-01-01")
+_TRUE = "true yes y 1 1.0 1,0 on running wahr vrai ja oui"
+_FALSE = "false no n 0 0.0 0,0 off stopped falsch faux nein non"
+_FLAGS = dict.fromkeys(_TRUE.split(), 1.0) | dict.fromkeys(_FALSE.split(), 0.0)
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
+_JOINERS = re.compile("[\u200c\u200d]")
 
 
 def is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
+    return cell is None or (isinstance(cell, str) and not plain_name(cell))
+
+
+def plain_name(text: str) -> str:
+    """One spelling for names that look the same, so that an asset keeps one history."""
+    if not text.isascii():
+        text = re.sub("[\xa0\u2007\u202f]", " ", _INVISIBLE.sub("", text))
+        text = unicodedata.normalize("NFC", text)
+    return text.strip()
 
 
 def read_name(cell: object) -> str:
     if type(cell) not in (str, int):
         raise ValueError(f"{reprlib.repr(cell)} is not a name")
-    name = str(cell).strip()
+    name = plain_name(str(cell))
     if len(name) > LONGEST_NAME:
         raise ValueError(f"the name is longer than {LONGEST_NAME} characters")
-    if not name.replace("\xa0", " ").isprintable():
+    if "\ufffd" in name or not (name.isprintable() or _JOINERS.sub("", name).isprintable()):
         raise ValueError(f"{name!r} has a control character or is not UTF-8")
     return name
 
 
-def read_time(cell: object, zone: tzinfo, latest_us: int) -> int:
+def read_time(cell: object, zone: tzinfo) -> int:
     if not isinstance(cell, str):
         raise ValueError(f"unreadable time {reprlib.repr(cell)}: write it as ISO 8601 text")
-    time_us = parse_time(cell, zone)
-    if time_us > latest_us:
-        raise ValueError(f"{cell} is in the future, beyond {format_time(latest_us)[:16]}Z")
-    if time_us < _EARLIEST_US:
-        raise ValueError(f"{cell} is before 1900")
-    return time_us
+    return parse_time(cell, zone)
+
+
+def time_fault(time_us: int, latest_us: int) -> str:
+    """Why a time is out of range."""
+    if time_us <= latest_us:
+        return "it is before 1900"
+    when = format_time(time_us) if time_us < _LAST_US else "it"
+    return f"{when} is in the future, beyond {format_time(latest_us)[:16]}Z"
 
 
 def read_number(cell: object) -> float:
@@ -52,7 +69,7 @@ def read_number(cell: object) -> float:
         raise ValueError(f"{reprlib.repr(cell)} is not a number") from None
     if not math.isfinite(number):
         raise ValueError(f"{reprlib.repr(cell)} is not a finite number")
-    if abs(number) > _LARGEST_NUMBER:
+    if abs(number) > LARGEST_NUMBER:
         raise ValueError(f"{number:g} is too large to be a measurement")
     return number
 

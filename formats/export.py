@@ -1,11 +1,13 @@
 """Writes health history as CSV."""
 
 import csv
+import re
 from collections.abc import Iterable
 from typing import TextIO
 
 from coilwatch.domain.assessment import Assessment
 
+_FORMULA_START = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[ "]*[-=+@\t\r])')
 _RUL = ("mean", "sd", "p05", "p50", "p95")
 _COLUMNS = (
     *("asset", "as_of", "life", "readings", "level", "unit", "state", "condition"),
@@ -28,7 +30,13 @@ def write_history_csv(assessments: Iterable[Assessment], stream: TextIO) -> None
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
-    # A spreadsheet would run text that starts like this as a formula.
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"
-    return value
+    return as_spreadsheet_text(value) if isinstance(value, str) else value
+
+
+def as_spreadsheet_text(text: str) -> str:
+    """Text that no spreadsheet runs as a formula, even one that splits lines at semicolons.
+
+    >>> as_spreadsheet_text("=1+1;@A1")
+    "'=1+1;'@A1"
+    """
+    return _FORMULA_START.sub("'", text)

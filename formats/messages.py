@@ -60,7 +60,7 @@ def decode_messages(messages: Iterable[Message]) -> tuple[Rows, list[int]]:
 
 def _decode(payload: bytes) -> _Part:
     try:
-        document = _parse(payload)
+        document = parse_json(payload)
     except (ValueError, RecursionError) as error:
         reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
         return _Part(1, {}, None, {0: f"not valid JSON: {reason}"})
@@ -84,7 +84,7 @@ def _decode(payload: bytes) -> _Part:
     return _Part(count, columns, None, {})
 
 
-def _parse(payload: bytes) -> Any:
+def parse_json(payload: bytes) -> Any:
     try:
         return msgspec.json.decode(payload)
     except ValueError:

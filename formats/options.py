@@ -1,9 +1,11 @@
 """What a user can say about a file, where the file does not say it itself."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
+from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.files import Files
+from coilwatch.formats.units import TEMPERATURES, known_unit
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,4 +34,23 @@ class FileOptions:
     def over(self, defaults: Files) -> Self:
         """These options, with the settings' values where none was given."""
         unset = [each.name for each in fields(self) if getattr(self, each.name) is None]
-        return replace(self, **{name: getattr(defaults, name, None) for name in unset})
+        values: dict[str, Any] = {name: getattr(defaults, name, None) for name in unset}
+        return replace(self, **values)
+
+    def checked(self) -> Self:
+        choices = {
+            "decimal": (".", ","),
+            "repeated_hour": ("first", "second"),
+            "date_order": ("day-first", "month-first", "year-first"),
+        }
+        for name, allowed in choices.items():
+            if (value := getattr(self, name)) not in (None, *allowed):
+                raise InputError(
+                    f"--{name.replace('_', '-')} {value!r} is not allowed: "
+                    f"give {' or '.join(map(repr, allowed))}"
+                )
+        if self.temperature_unit and known_unit(self.temperature_unit) not in TEMPERATURES:
+            raise InputError(
+                f"--temperature-unit {self.temperature_unit!r} is not allowed: give C, F or K"
+            )
+        return self

@@ -1,122 +1,224 @@
-"""Checks rows. A bad value is rejected alone; a bad asset, sensor or time rejects its row."""
+"""Checks rows. A bad value is rejected alone; a bad asset, sensor or time rejects its row.
+
+Columns are checked as arrays. Only a value that looks wrong is read again alone, for the reason.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from coilwatch.domain.arrays import Floats
+from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.events import Event
-from coilwatch.domain.readings import RUNNING, Batch, Readings, Rejection
+from coilwatch.domain.readings import QUANTITIES, RUNNING, Batch, Readings, Rejection
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats import cells
-from coilwatch.formats.rows import MEASUREMENTS, Rows
+from coilwatch.formats.rows import MEASUREMENTS, Entries, Labels, Rows
+from coilwatch.formats.zones import both_passes, clock_change_fault
 
 T = TypeVar("T")
+_Faults = defaultdict[int, list[str]]
+_PLAIN_NUMBERS = {float, int, type(None)}
 
 
 def validate(rows: Rows, settings: Settings, now_us: int) -> Batch:
-    checker = _Checker(rows)
-    latest_us = now_us + settings.limits.future.micros
-    read_time = partial(cells.read_time, zone=settings.zone, latest_us=latest_us)
-    assets = checker.read("asset", cells.read_name, "", required=True)
-    times = checker.read("time", read_time, 0, required=True)
-    sensors = checker.read("sensor", cells.read_name, "")
-    identified = np.ones(rows.count, dtype=bool)
-    identified[[*checker.faults, *rows.unreadable]] = False
+    entries = rows.entries or _entries_of_cells(rows, settings)
+    faults: _Faults = defaultdict(list)
+    assets, asset = _read_labels(entries.asset, "asset", cells.read_name, faults, required=True)
+    time_us = _check_times(entries, settings, now_us + settings.limits.future.micros, faults)
+    sensors, sensor = _read_labels(entries.sensor, "sensor", cells.read_name, faults)
+    identified = entries.is_wanted.copy()
+    identified[list(faults)] = False
 
-    lowest_c, highest_c = settings.limits.temperature_c
-    read_temperature = partial(cells.read_temperature, lowest_c=lowest_c, highest_c=highest_c)
-    values = np.column_stack(
-        [
-            checker.levels(),
-            checker.numbers("temperature_c", read_temperature),
-            checker.numbers("state", cells.read_state),
-            checker.numbers("running", cells.read_flag),
-        ]
-    )
-    kinds = checker.read("event", cells.read_event, None)
-    event_rows = [row for row, kind in enumerate(kinds) if kind and identified[row]]
+    for entry, reasons in entries.faults.items():
+        faults[entry] += reasons
+    values = _check_values(entries, settings, faults)
+    kinds, kind = _read_labels(entries.event, "event", cells.read_event, faults)
+    has_event = np.array([each is not None for each in kinds], dtype=bool)[kind]
 
     given = ~np.isnan(values)
     # Beside nothing but bad values, `running = true` is the default and not worth a reading.
-    faulty = list(checker.faults)
-    given[faulty, RUNNING] = values[faulty, RUNNING] == 0
-    kept = np.flatnonzero(identified & given.any(axis=1))
-    for row in np.flatnonzero(identified & ~given.any(axis=1)).tolist():
-        if not kinds[row] and row not in checker.faults:
-            checker.faults[row].append(f"no measurement: give one of {', '.join(MEASUREMENTS)}")
+    spoiled = np.append(np.flatnonzero(entries.missing), list(faults)).astype(np.int64)
+    given[spoiled, RUNNING] = values[spoiled, RUNNING] == 0
+    is_reading = given[:, 0] | given[:, 1] | given[:, 2] | given[:, 3]
+    if rows.entries is None:  # A file may have gaps, but an empty message is a mistake.
+        for entry in np.flatnonzero(identified & ~is_reading & ~has_event).tolist():
+            if entry not in faults:
+                faults[entry].append(f"no measurement: give one of {', '.join(MEASUREMENTS)}")
 
-    reasons = {row: "; ".join(found) for row, found in checker.faults.items()}
-    reasons.update(rows.unreadable)
-    chosen = kept.tolist()
+    kept = np.flatnonzero(identified & is_reading)
+    eventful = np.flatnonzero(identified & has_event)
+    if len(entries.row) > rows.count:  # Back to the file's order, in which the first value stands.
+        kept = kept[np.argsort(entries.row[kept], kind="stable")]
+    asset_names, asset_codes = _sorted_names(assets, asset[kept])
+    sensor_names, sensor_codes = _sorted_names(sensors, sensor[kept])
     return Batch(
         rows=rows.count,
         source=rows.source,
-        readings=Readings.from_columns(
-            [assets[row] for row in chosen],
-            [sensors[row] for row in chosen],
-            np.array(times, dtype=np.int64)[kept],
-            values[kept],
+        readings=Readings(
+            asset_names, sensor_names, asset_codes, sensor_codes, time_us[kept], values[kept]
         ),
-        reading_rows=kept,
+        reading_rows=entries.row[kept],
         events=[
-            Event.of(assets[row], times[row], kind, sensors[row])
-            for row in event_rows
-            if (kind := kinds[row])
+            Event.of(assets[asset[at]] or "", int(time_us[at]), each, sensors[sensor[at]] or "")
+            for at in eventful.tolist()
+            if (each := kinds[kind[at]])
         ],
-        event_rows=event_rows,
-        rejections=[
-            Rejection(row, rows.source(row), assets[row] or None, reasons[row])
-            for row in sorted(reasons)
-        ],
+        event_rows=entries.row[eventful].tolist(),
+        rejections=_rejections(rows, entries, faults, lambda entry: assets[asset[entry]]),
+        missing_rows=np.repeat(entries.row, entries.missing),
     )
 
 
-class _Checker:
-    def __init__(self, rows: Rows) -> None:
-        self._rows = rows
-        self.faults: defaultdict[int, list[str]] = defaultdict(list)
+def _entries_of_cells(rows: Rows, settings: Settings) -> Entries:
+    """Reads the cells of messages, in which nothing is guessed."""
+    faults: _Faults = defaultdict(list)
+    time_faults: _Faults = defaultdict(list)
+    read_time = partial(cells.read_time, zone=settings.zone)
+    times, time = _read_labels(_labels(rows, "time"), "time", read_time, time_faults, required=True)
+    numbers = {}
+    for field in ("pd_nc", "value", "temperature_c", "state", "running"):
+        if field in rows.columns:
+            found = None if field == "running" else _plain_numbers(rows.columns[field])
+            if found is None:
+                reader = cells.read_flag if field == "running" else cells.read_number
+                read, code = _read_labels(_labels(rows, field), field, reader, faults)
+                found = np.array(read, dtype=np.float64)[code]
+            numbers[field] = found
+    is_wanted = np.ones(rows.count, dtype=bool)
+    is_wanted[list(rows.unreadable)] = False
+    return Entries(
+        row=np.arange(rows.count),
+        is_wanted=is_wanted,
+        asset=_labels(rows, "asset"),
+        sensor=_labels(rows, "sensor"),
+        time_us=np.array([each or 0 for each in times], np.int64)[time],
+        is_local=np.zeros(rows.count, dtype=bool),
+        time_faults={entry: reasons[0] for entry, reasons in time_faults.items()},
+        numbers=numbers,
+        event=_labels(rows, "event"),
+        faults=faults,
+        missing=np.zeros(rows.count, np.int64),
+    )
 
-    def read(
-        self, field: str, reader: Callable[[object], T], absent: T, *, required: bool = False
-    ) -> list[T]:
-        """A column's values, with `absent` where there is none or a bad one."""
-        column = self._rows.columns.get(field)
-        if column is None and not required:
-            return [absent] * self._rows.count
-        column = column or [None] * self._rows.count
 
-        def attempt(cell: object) -> T | ValueError:
-            if cells.is_blank(cell):
-                return ValueError(f"missing {field}") if required else absent
+def _labels(rows: Rows, field: str) -> Labels:
+    """Names, times and flags repeat, so each different one is read once."""
+    column = rows.columns.get(field)
+    if not column:
+        return Labels([None], np.zeros(rows.count, np.int64))
+    kinds = set(map(type, column)) - {type(None)}
+    if kinds not in ({str}, {bool}):  # In a set, 1 and True would be one.
+        return Labels(column, np.arange(rows.count))
+    place = {cell: code for code, cell in enumerate(dict.fromkeys(column))}
+    return Labels(list(place), np.fromiter(map(place.__getitem__, column), np.int64, rows.count))
+
+
+def _plain_numbers(column: Sequence[object]) -> Floats | None:
+    """None if any cell is something other than a finite number or nothing."""
+    if not set(map(type, column)) <= _PLAIN_NUMBERS:
+        return None
+    try:
+        numbers = np.array(column, dtype=np.float64)
+    except OverflowError:
+        return None
+    absent = np.count_nonzero(~np.isfinite(numbers))
+    return numbers if not absent or absent == column.count(None) else None
+
+
+def _read_labels(
+    labels: Labels,
+    field: str,
+    reader: Callable[[object], T],
+    faults: _Faults,
+    *,
+    required: bool = False,
+) -> tuple[list[T | None], Ints]:
+    """What each different cell says, with None for no value or a bad one."""
+    results: list[T | None] = []
+    reasons: dict[int, str] = {}
+    for code, cell in enumerate(labels.cells):
+        result = None
+        if not cells.is_blank(cell):
             try:
-                return reader(cell)
+                result = reader(cell)
             except ValueError as error:
-                return ValueError(f"{field}: {error}")
+                reasons[code] = f"{field}: {error}"
+        elif required:
+            reasons[code] = f"missing {field}"
+        results.append(result)
+    if reasons:
+        for entry in np.flatnonzero(np.isin(labels.codes, list(reasons))).tolist():
+            faults[entry].append(reasons[labels.codes[entry]])
+    return results, labels.codes
 
-        results: list[Any]
-        if set(map(type, column)) <= {str, type(None)}:
-            # Names, times and flags repeat, so each distinct text is read once.
-            distinct = {cell: attempt(cell) for cell in set(column)}
-            results = list(map(distinct.__getitem__, column))
-        else:
-            results = list(map(attempt, column))
-        if ValueError in set(map(type, results)):
-            for row, result in enumerate(results):
-                if isinstance(result, ValueError):
-                    self.faults[row].append(str(result))
-                    results[row] = absent
-        return results
 
-    def numbers(self, field: str, reader: Callable[[object], float]) -> Floats:
-        return np.array(self.read(field, reader, np.nan), dtype=np.float64)
+def _sorted_names(names: Sequence[str | None], codes: Ints) -> tuple[list[str], Ints]:
+    used = sorted({names[code] or "" for code in np.flatnonzero(np.bincount(codes)).tolist()})
+    place = {name: index for index, name in enumerate(used)}
+    return used, np.array([place.get(name or "", 0) for name in names], np.int64)[codes]
 
-    def levels(self) -> Floats:
-        charge = self.numbers("pd_nc", cells.read_charge)
-        value = self.numbers("value", cells.read_number)
-        for row in np.flatnonzero(np.abs(charge - value) > 0).tolist():
-            self.faults[row].append("value: it stands in for pd_nc, and the two differ")
-        return np.where(np.isnan(charge), value, charge)
+
+def _check_times(entries: Entries, settings: Settings, latest_us: int, faults: _Faults) -> Ints:
+    time_us, reasons = entries.time_us, dict(entries.time_faults)
+    if len(local := np.flatnonzero(entries.is_local)):
+        wall_us, time_us = time_us[local], time_us.copy()
+        time_us[local], second_us = both_passes(wall_us, settings.zone)
+        for at in np.flatnonzero(time_us[local] != second_us).tolist():
+            is_skipped = bool(time_us[local[at]] > second_us[at])
+            fault = clock_change_fault(int(wall_us[at]), settings.zone, is_skipped=is_skipped)
+            reasons[int(local[at])] = f"time: {fault}"
+    for entry in np.flatnonzero((time_us > latest_us) | (time_us < cells.EARLIEST_US)).tolist():
+        reasons.setdefault(entry, f"time: {cells.time_fault(int(time_us[entry]), latest_us)}")
+    for entry, reason in reasons.items():
+        faults[entry].append(reason)
+    return time_us
+
+
+def _check_values(entries: Entries, settings: Settings, faults: _Faults) -> Floats:
+    lowest_c, highest_c = settings.limits.temperature_c
+    read_temperature = partial(cells.read_temperature, lowest_c=lowest_c, highest_c=highest_c)
+    largest = cells.LARGEST_NUMBER
+    rules: Mapping[str, tuple[int, Callable[[Floats], Bools], Callable[[object], float]]] = {
+        "pd_nc": (0, lambda x: (x < 0) | (x > largest), cells.read_charge),
+        "value": (0, lambda x: np.abs(x) > largest, cells.read_number),
+        "temperature_c": (1, lambda x: (x < lowest_c) | (x > highest_c), read_temperature),
+        "state": (2, lambda x: ~np.isnan(x), cells.read_state),
+        "running": (RUNNING, np.isinf, cells.read_flag),
+    }
+    values = np.full((len(entries.row), len(QUANTITIES)), np.nan)
+    for field, (quantity, is_suspect, reader) in rules.items():
+        if (column := entries.numbers.get(field)) is None:
+            continue
+        if len(suspects := np.flatnonzero(is_suspect(column))):
+            column, found = column.copy(), defaultdict[int, list[str]](list)
+            numbers, codes = np.unique(column[suspects], return_inverse=True)
+            _read_labels(Labels(numbers.tolist(), codes), field, reader, found)
+            for place, reasons in found.items():
+                faults[int(suspects[place])] += reasons
+                column[suspects[place]] = np.nan
+        if field == "value" and "pd_nc" in entries.numbers:
+            charge = values[:, quantity]
+            for entry in np.flatnonzero(np.abs(charge - column) > 0).tolist():
+                faults[entry].append("value: it stands in for pd_nc, and the two differ")
+            column = np.where(np.isnan(charge), column, charge)
+        values[:, quantity] = column
+    return values
+
+
+def _rejections(
+    rows: Rows, entries: Entries, faults: _Faults, asset_of: Callable[[int], str | None]
+) -> list[Rejection]:
+    """One for each row, however many of its entries are at fault."""
+    found: dict[int, tuple[str | None, dict[str, None]]] = {}
+    for entry, reasons in sorted(faults.items()):
+        if entries.is_wanted[entry]:
+            _, kept = found.setdefault(int(entries.row[entry]), (asset_of(entry), {}))
+            kept |= dict.fromkeys(reasons)
+    found |= {row: (None, {reason: None}) for row, reason in rows.unreadable.items()}
+    return [
+        Rejection(row, rows.source(row), found[row][0], "; ".join(found[row][1]))
+        for row in sorted(found)
+    ]

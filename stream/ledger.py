@@ -35,6 +35,7 @@ class Ledger:
         self._duplicate[batch.reading_rows] = self._duplicate[list(batch.event_rows)] = True
         self._duplicate[self._accepted] = self._duplicate[list(map(_ROW, conflicts))] = False
         self._rejected[list(map(_ROW, self.rejections))] = True
+        self._missing: list[int] = np.sort(batch.missing_rows).tolist()
 
     def receipt(self, first: int = 0, end: int | None = None) -> Receipt:
         """The counts for a range of rows, such as those of one message."""
@@ -51,6 +52,8 @@ class Ledger:
             rejected=int(rejected.sum()),
             partly_rejected=int((rejected & (accepted | duplicate)).sum()),
             examples=[example for example in examples if example.row < end],
+            missing=end - first - int(np.count_nonzero(accepted | duplicate | rejected)),
+            missing_values=bisect_left(self._missing, end) - bisect_left(self._missing, first),
         )
 
     def _explain(self, clash: Clash, template: str) -> Rejection:

@@ -1,55 +1,78 @@
 """`coilwatch ingest`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from coilwatch.cli.context import JsonFlag, options_of
-from coilwatch.cli.output import print_json, print_note, print_text, progress_bar
+from coilwatch.cli.file_options import FILES_HELP, with_file_options
+from coilwatch.cli.output import print_json, print_text, progress_bar
+
+if TYPE_CHECKING:
+    from coilwatch.formats.options import FileOptions
+    from coilwatch.formats.reading.file import ReadingsFile
 
 
+@with_file_options
 def ingest(
     context: typer.Context,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV or JSON Lines.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help=FILES_HELP)],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how the files would be read. Store nothing.")
+    ] = False,
     replace: Annotated[
         bool, typer.Option("--replace", help="Correct stored values that differ.")
     ] = False,
     as_json: JsonFlag = False,
+    *,
+    file_options: "FileOptions",
 ) -> None:
     """Load readings, assess their assets and raise alerts. Loading twice does no harm."""
-    from coilwatch.cli.receipts import note_rejections
+    from coilwatch.cli.receipts import note_reading, note_rejections, receipt_line
     from coilwatch.domain.readings import Receipt
-    from coilwatch.formats.files import read_rows
-    from coilwatch.formats.validation import validate
+    from coilwatch.formats.files import open_files
 
-    for path in files:  # An unusable file stops the command before anything is stored.
-        next(read_rows(path, batch_size=1), None)
+    options = options_of(context)
     receipt, raised = Receipt(), set()
-    with options_of(context).pipeline() as pipeline:
-        for path in files:
-            ignored: set[str] = set()
-            with progress_bar(path.name) as show:
-                for rows, share in read_rows(path):
-                    batch = validate(rows, pipeline.settings, pipeline.clock())
-                    outcome = pipeline.process(batch, replace=replace)
-                    receipt.add(outcome.ledger.receipt())
-                    raised |= {alert.id for alert in outcome.alerts}
-                    raised -= {alert.id for alert in outcome.alerts if alert.status == "cleared"}
-                    ignored |= rows.ignored
-                    show(share)
-            if ignored:
-                print_note(f"{path}: not read: {', '.join(sorted(ignored)[:20])}")
+    with open_files(paths, options.settings, file_options) as files:
+        if dry_run:
+            _dry_run(files, as_json)
+            return
+        with options.pipeline() as pipeline:
+            for file in files:
+                note_reading(file)
+                with progress_bar(Path(file.name).name) as show:
+                    for batch, share in file.batches(pipeline.clock()):
+                        outcome = pipeline.process(batch, replace=replace)
+                        receipt.add(outcome.ledger.receipt())
+                        raised |= {alert.id for alert in outcome.alerts}
+                        raised -= {each.id for each in outcome.alerts if each.status == "cleared"}
+                        show(share)
     note_rejections(receipt)
     if as_json:
         print_json(receipt.as_document())
         return
-    print_text(
-        f"{receipt.accepted:,} accepted, {receipt.duplicates:,} duplicates, "
-        f"{receipt.rejected:,} rejected."
-    )
+    print_text(receipt_line(receipt))
     if raised:
         print_text(f"New standing alerts: {len(raised)}. See `coilwatch alerts`.")
+
+
+def _dry_run(files: "list[ReadingsFile]", as_json: bool) -> None:
+    from coilwatch.cli.receipts import show_description
+    from coilwatch.domain.time import now_micros
+    from coilwatch.formats.reading.description import describe
+
+    descriptions = []
+    for file in files:
+        with progress_bar(Path(file.name).name) as show:
+            descriptions.append(describe(file, now_micros(), show))
+    if as_json:
+        print_json(descriptions)
+        return
+    for description in descriptions:
+        show_description(description)
+    print_text("Nothing was stored. Duplicates and conflicts show only in a real load.")
 
 
 def register(app: typer.Typer) -> None:

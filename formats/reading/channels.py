@@ -1,0 +1,136 @@
+"""Where each value goes, and in what unit, given the tag and the unit in its row."""
+
+from collections.abc import Iterable, Sequence
+
+from coilwatch.domain.errors import InputError
+from coilwatch.domain.settings.profile import Indicator
+from coilwatch.domain.settings.root import Settings
+from coilwatch.formats.options import FileOptions
+from coilwatch.formats.reading.layout import Layout, Measure, name_sensors, stated_unit
+from coilwatch.formats.reading.names import FIELD_OF, meaning_of
+from coilwatch.formats.reading.rules import Rules, Target
+from coilwatch.formats.units import CHARGES_NC, NOT_CHARGES, TEMPERATURES, known_unit
+
+_MARKERS = "$RT_"
+"""WinCC's rows about the logger itself, which carry a false 0."""
+
+
+class Channels:
+    def __init__(
+        self, layout: Layout, rules: Rules, options: FileOptions, settings: Settings
+    ) -> None:
+        self._layout, self._rules = layout, rules
+        self._options, self._settings = options, settings
+        self.tags: dict[str, Target | None] = {}
+
+    def learn_tags(self, tags: Iterable[str]) -> None:
+        """Called once, with all the tags of a file in the long form."""
+        self.tags = {tag: self._map(tag) for tag in tags if not is_marker(tag)}
+        mapped = [(tag, target) for tag, target in self.tags.items() if target]
+        self.tags |= dict(zip((tag for tag, _ in mapped), name_sensors(mapped), strict=True))
+        listing = ", ".join(list(self.tags)[:10])[:400]
+        if unused := self._rules.unused():
+            raise InputError(f"it has no column or tag {unused[0]!r}. Its tags: {listing}")
+        if self.tags and not mapped:
+            column = self._layout.labels[self._layout.tag or 0]
+            raise InputError(
+                f"none of its tags is known: {listing}. Say what they measure under [files.tags] "
+                'in the settings, or as with --tag "{asset}.PD=pd". If they are names of assets, '
+                f'add --column "{column}=asset"'
+            )
+        for tag, target in mapped:
+            if self._layout.asset is None and not (target.asset or self._layout.default_asset):
+                raise InputError(
+                    f"the tag {tag} has no asset: give --asset NAME, or name it under [files.tags]"
+                )
+
+    def _map(self, tag: str) -> Target | None:
+        meaning = meaning_of(tag[:300])
+        if given := self._rules.find(tag):
+            unit = given.unit or (meaning and meaning.unit) or stated_unit(tag)
+            return given._replace(unit=unit) if given.role in FIELD_OF else None
+        return Target(meaning.role, meaning.unit) if meaning and meaning.role in FIELD_OF else None
+
+    def target(self, measure: Measure, tag: str, unit_cell: str) -> Target | None:
+        """None for a tag that is not read."""
+        target = measure.target if self._layout.tag is None else self.tags.get(tag)
+        if target is None or target.role not in ("pd", "temperature", "value"):
+            return target
+        in_row = known_unit(unit_cell) or unit_cell
+        # One column of units beside both PD and temperature is about only one of them.
+        is_shared = len(self._layout.measures) > 1
+        if is_shared and (in_row in TEMPERATURES) != (target.role == "temperature"):
+            in_row = ""
+        role, unit = target.role, target.unit or in_row or measure.target.unit
+        if (
+            role == "value"
+            and unit
+            and not self._rules.find(tag or self._layout.labels[measure.column], measure.column + 1)
+        ):
+            if unit in TEMPERATURES and not measure.is_own:
+                role = "temperature"
+            elif unit in CHARGES_NC or unit in NOT_CHARGES:
+                role = "pd"
+        if role == "temperature":
+            unit = unit or self._options.temperature_unit
+        elif role == "pd":
+            unit = unit or self._options.pd_unit
+        return target._replace(role=role, unit=unit and (known_unit(unit) or unit))
+
+    def stored_unit(self, measure: Measure, tag: str, target: Target, asset: str) -> str | None:
+        """The unit to convert to, if any. Raises if the asset's thresholds are on another scale."""
+        name, unit = tag or self._layout.labels[measure.column], target.unit
+        if target.role == "temperature":
+            if unit and unit not in TEMPERATURES:
+                raise InputError(
+                    f"{name} is in {unit}, which is not C, F or K: give its unit, as with "
+                    f'--column "{name}=temperature:C"'
+                )
+            return "C" if unit in ("F", "K") else None
+        indicator = self._settings.profile(asset).indicator
+        if target.role == "value":
+            self._check_value(measure, tag, indicator)
+        if target.role != "pd" or not unit or (measure.is_own and unit == "nC"):
+            return None
+        scale = known_unit(indicator.unit) or indicator.unit
+        if unit in CHARGES_NC and scale in CHARGES_NC:
+            return None if unit == scale else scale
+        if unit != scale or indicator.thresholds == Indicator().thresholds:
+            raise InputError(_wrong_scale(name, unit, asset, scale))
+        return None
+
+    def _check_value(self, measure: Measure, tag: str, indicator: Indicator) -> None:
+        """A historian's lone "value" is often a temperature, which would read as failed."""
+        name = self._layout.labels[measure.column]
+        is_given = self._rules.find(tag) if tag else self._rules.find(name, measure.column + 1)
+        is_default = (indicator.unit, indicator.thresholds) == (
+            Indicator().unit,
+            Indicator().thresholds,
+        )
+        if self._layout.asset is None and is_default and not is_given:
+            name = tag or name
+            raise InputError(
+                f'{name} could be any quantity. Say which: --column "{name}=temperature", '
+                f'--column "{name}=pd", or --column "{name}=value" for another indicator'
+            )
+
+
+def is_marker(tag: str) -> bool:
+    return tag.startswith(_MARKERS)
+
+
+def _wrong_scale(name: str, unit: str, asset: str, scale: str) -> str:
+    if unit in CHARGES_NC:
+        return f"{name} is in {unit}, but the thresholds for {asset} are in {scale}"
+    return (
+        f"{name} is in {unit}, which is not charge, so it cannot be classified on the nC scale. "
+        "The ratio depends on the sensor and the winding. Set five thresholds in that unit, from "
+        "the instrument's maker or from similar motors, in the settings:\n"
+        f'  [assets."{asset}".indicator]    # or [indicator], for every asset\n'
+        f'  unit = "{unit}"\n'
+        "  thresholds = [...]    # five levels, from the end of the best state to failed"
+    )
+
+
+def tags_not_read(channels: Channels) -> Sequence[str]:
+    return [tag or "(no tag)" for tag, target in channels.tags.items() if target is None]

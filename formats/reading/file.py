@@ -1,0 +1,163 @@
+"""A file of readings, with everything that could be misread already settled."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from datetime import tzinfo
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from coilwatch.domain.errors import InputError
+from coilwatch.domain.events import Event, EventKind
+from coilwatch.domain.readings import Batch, Source
+from coilwatch.domain.settings.root import Settings
+from coilwatch.formats.options import FileOptions
+from coilwatch.formats.reading.channels import Channels, tags_not_read
+from coilwatch.formats.reading.entries import EntryBuilder, group_measures
+from coilwatch.formats.reading.layout import decide_layout, header_score
+from coilwatch.formats.reading.repeated_hour import LocalRows, find_passes
+from coilwatch.formats.reading.rules import Rules
+from coilwatch.formats.reading.survey import check_no_other_header, key_cells, survey, time_cells
+from coilwatch.formats.reading.times import Times, read_times
+from coilwatch.formats.rows import Rows
+from coilwatch.formats.tables.opening import open_table
+from coilwatch.formats.tables.table import Chunk
+from coilwatch.formats.validation import validate
+from coilwatch.formats.zones import both_passes, clock_change_fault
+
+READINGS_PER_BATCH = 200_000
+
+
+class ReadingsFile:
+    """Making one raises InputError if the file is unusable or ambiguous.
+
+    It can be read, more than once, until `stack` is closed.
+    """
+
+    def __init__(
+        self, path: Path, settings: Settings, options: FileOptions, stack: ExitStack
+    ) -> None:
+        defaults = settings.document.files
+        self.settings, self.options = settings, options.over(defaults).checked()
+        self._score = header_score(Rules(self.options.columns, defaults.tags))
+        self.table = table = open_table(path, self._score, options, defaults, stack)
+        self.name = table.name
+        rules = Rules(self.options.columns, defaults.tags)
+        chunks = filter(len, table.chunks())
+        head = next(chunks, None)
+        with self._naming_the_file():
+            self.layout = decide_layout(table, head, rules, self.options)
+            self.channels = Channels(self.layout, rules, self.options, settings)
+            whole = chain([head] if head else [], chunks)
+            self.style = survey(
+                table, whole, self.layout, self.channels, self.options, settings, self._score
+            )
+        self._passes: dict[tzinfo, dict[int, bool]] = {}
+
+    @property
+    def zone(self) -> tzinfo:
+        return self.style.zone or self.settings.zone
+
+    def not_read(self) -> list[str]:
+        """The names of the columns and tags that are left out."""
+        roles = {*self.layout.roles(), self.layout.serial}
+        columns = [name for index, name in enumerate(self.table.header) if index not in roles]
+        if not any(self.table.header):
+            columns = [f"column {n + 1}" for n in range(len(self.table.header)) if n not in roles]
+        return [*filter(None, columns), *tags_not_read(self.channels)]
+
+    def batches(self, now_us: int) -> Iterator[tuple[Batch, float]]:
+        """Checked batches, each with the share of the file read so far."""
+        commissioned: set[str] = set()
+        for rows, share in self.rows(self.zone):
+            batch = validate(rows, self.settings, now_us)
+            if self.options.commissioned and (elapsed := self.style.times.elapsed):
+                batch = _commission(batch, elapsed.origin_us, commissioned)
+            yield batch, share
+
+    def rows(
+        self, zone: tzinfo | None, size: int = READINGS_PER_BATCH
+    ) -> Iterator[tuple[Rows, float]]:
+        """With no `zone`, local times are left for `validate` to place."""
+        ignored, done, before = frozenset(self.not_read()), 0, 0.0
+        most = max(size // len(group_measures(self.layout)), 1)
+        for whole in filter(len, self.table.chunks()):
+            for part in np.array_split(np.arange(len(whole)), -(-len(whole) // most)):
+                chunk = whole if len(part) == len(whole) else whole.take(part)
+                times = self._times(chunk)
+                with self._naming_the_file():
+                    if times.faults:
+                        check_no_other_header(chunk, self.layout, self._score)
+                    times = self._in_utc(times, zone, done) if zone else times
+                    builder = EntryBuilder(
+                        chunk, self.layout, self.channels, self.style, self.options
+                    )
+                    entries = builder.build(times)
+                source = partial(_source, self.name, chunk)
+                rows = Rows(len(chunk), {}, source, chunk.unreadable, ignored, entries)
+                yield rows, before + (whole.share - before) * (int(part[-1]) + 1) / len(whole)
+                done += len(chunk)
+            before = whole.share
+
+    def _times(self, chunk: Chunk) -> Times:
+        typed = chunk.typed.get(self.layout.time)
+        return read_times(time_cells(chunk, self.layout), typed, self.style.times)
+
+    def _in_utc(self, times: Times, zone: tzinfo, first_row: int) -> Times:
+        local = np.flatnonzero(times.is_local)
+        wall_us = times.time_us[local]
+        first_us, second_us = both_passes(wall_us, zone)
+        times.time_us[local] = first_us
+        for place in np.flatnonzero(first_us != second_us).tolist():
+            row, is_skipped = int(local[place]), bool(first_us[place] > second_us[place])
+            is_second = None if is_skipped else self._is_second_pass(first_row + row, zone)
+            if is_second is None:
+                fault = clock_change_fault(int(wall_us[place]), zone, is_skipped=is_skipped)
+                times.faults[row] = f"time: {fault}"
+            elif is_second:
+                times.time_us[row] = second_us[place]
+        return times._replace(is_local=np.zeros_like(times.is_local))
+
+    def _is_second_pass(self, row: int, zone: tzinfo) -> bool | None:
+        if zone not in self._passes:
+            self._passes[zone] = find_passes(self._local_rows(), zone)
+        told = self.options.repeated_hour
+        return self._passes[zone].get(row, told == "second" if told else None)
+
+    def _local_rows(self) -> Iterator[LocalRows]:
+        layout, done = self.layout, 0
+        for chunk in filter(len, self.table.chunks()):
+            times = self._times(chunk)
+            keys = [key_cells(chunk, each) for each in (layout.asset, layout.sensor, layout.tag)]
+            frame = pl.DataFrame({str(place): each for place, each in enumerate(keys)})
+            series = frame.hash_rows().to_numpy().astype(np.int64)
+            rows = np.flatnonzero(times.is_local)
+            yield LocalRows(done + rows, series[rows], times.time_us[rows])
+            done += len(chunk)
+
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            named = str(error).startswith(self.name)
+            raise (error if named else InputError(f"{self.name}: {error}")) from None
+
+
+def _source(name: str, chunk: Chunk, row: int) -> Source:
+    return Source(name, int(chunk.lines[row]), chunk.raw(row))
+
+
+def _commission(batch: Batch, origin_us: int, done: set[str]) -> Batch:
+    """Each asset's first row also records that it was new at the origin."""
+    events, rows = list(batch.events), list(batch.event_rows)
+    for code, first in zip(*np.unique(batch.readings.asset, return_index=True), strict=True):
+        if (asset := batch.readings.asset_names[code]) not in done:
+            done.add(asset)
+            events.append(Event.of(asset, origin_us, EventKind.COMMISSIONED, ""))
+            rows.append(int(batch.reading_rows[first]))
+    return replace(batch, events=events, event_rows=rows)

@@ -1,0 +1,304 @@
+"""Columns of times: text, spreadsheet serials, epoch counts and elapsed time."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import polars as pl
+
+from coilwatch.domain.arrays import Bools, Floats, Ints
+from coilwatch.domain.errors import InputError
+from coilwatch.domain.time import HOUR_US, YEAR_HOURS, parse_time, to_micros
+from coilwatch.formats.reading.dates import ANY_ORDER, CLOCK, ORDERS, read_clock, read_date
+from coilwatch.formats.reading.numbers import read_numbers
+from coilwatch.formats.tables.table import distinct
+from coilwatch.formats.zones import DAY_US
+
+SERIAL = "spreadsheet serial days"
+SERIAL_OF_1970 = 25569
+# Dates from about 1980 on. The ranges are apart, so a number's size tells its unit.
+_COUNTS = {
+    SERIAL: (32874, 60000, DAY_US),
+    "epoch seconds": (3e8, 1e10, 1_000_000),
+    "epoch milliseconds": (3e11, 1e13, 1000),
+    "epoch microseconds": (3e14, 1e16, 1),
+    "epoch nanoseconds": (3e17, 9e18, 0.001),
+}
+_UNIT_US = {"ns": 0.001, "us": 1, "ms": 1e3, "s": 1e6, "min": 6e7, "h": HOUR_US, "d": DAY_US}
+_UNIT_US |= {"w": 7 * DAY_US, "y": YEAR_HOURS * HOUR_US}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(\.\d{3}|\.\d{6})?(Z|\+00:00)?")
+_COMPACT = r"^(?:19|20)\d\d[01]\d[0-3]\d(?:[T_ ]?\d{4}(?:\d\d)?(?:Z|[+-]\d{4})?)?$"
+_NUMBER = r"^[-+]?(?:[\d ]*|[\d,]*\.\d*|[\d.]*,\d*|\d{1,3}(?:[.,]\d{3})+)(?:[eE][-+]?\d+)?$"
+_LARGEST_US = 2.5e17
+_UNITS_HINT = (
+    "Say what 1 is with --time-unit (like h, 1000h or 0.1s) and when 0 was with --time-origin, "
+    "or give --time-unit excel"
+)
+
+
+class Elapsed(NamedTuple):
+    unit_us: float
+    origin_us: int
+    is_local: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class TimeStyle:
+    order: str | None = None
+    """None reads only the dates that are the same in every order that fits."""
+    elapsed: Elapsed | None = None
+    decimal: str | None = None
+
+
+class Times(NamedTuple):
+    time_us: Ints
+    is_local: Bools
+    """These are still wall-clock times."""
+    faults: dict[int, str]
+
+
+def find_zone(name: str) -> tzinfo | None:
+    if match := re.fullmatch(
+        r"(?:UTC|GMT) ?(?:([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?)?", name.upper()
+    ):
+        east = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
+        return timezone(-east if match[1] == "-" else east)
+    with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+        return ZoneInfo(name)
+    return None
+
+
+def elapsed_scale(unit: str | None, origin: str | None, zone: tzinfo) -> Elapsed | None:
+    if unit is None and origin is None:
+        return None
+    if unit and unit.lower() == "excel" and origin is None:
+        return Elapsed(DAY_US, -SERIAL_OF_1970 * DAY_US, is_local=True)
+    if not unit or not origin:
+        raise InputError(f"--time-unit and --time-origin go together. {_UNITS_HINT}")
+    match = re.fullmatch(rf"(\d*\.?\d+(?:e[-+]?\d\d?)?)? ?({'|'.join(_UNIT_US)})", unit.strip())
+    if not match or not float(match[1] or 1):
+        raise InputError(
+            f"--time-unit {unit!r} is not allowed: give one of {', '.join(_UNIT_US)}, with a "
+            "number before it if needed"
+        )
+    return Elapsed(float(match[1] or 1) * _UNIT_US[match[2]], parse_time(origin, zone))
+
+
+def read_times(cells: pl.Series, typed: Bools | None, style: TimeStyle) -> Times:
+    count = len(cells)
+    time_us, is_local, is_read = np.zeros(count, np.int64), *np.zeros((2, count), dtype=bool)
+    if style.elapsed:
+        values, _ = read_numbers(cells, typed, style.decimal)
+        time_us, is_read = _from_elapsed(values, style.elapsed)
+        is_local[:] = style.elapsed.is_local
+    else:
+        if iso := _read_iso(cells):
+            time_us, is_read, is_local[:] = iso
+        if len(rest := np.flatnonzero(~is_read)):
+            texts, code = distinct(cells.gather(rest).str.strip_chars())
+            for column, found in zip(
+                (time_us, is_local, is_read), _read_any(texts, style), strict=True
+            ):
+                column[rest] = found[code]
+    faulty = np.flatnonzero(~is_read)
+    time_us[faulty], is_local[faulty] = 0, False
+    texts_of_faulty = cells.gather(faulty).to_list()
+    faults = {
+        row: _fault(text, style) for row, text in zip(faulty.tolist(), texts_of_faulty, strict=True)
+    }
+    return Times(time_us, is_local, faults)
+
+
+def _fault(text: str | None, style: TimeStyle) -> str:
+    if not text or not text.strip():
+        return "missing time"
+    if style.elapsed:
+        return f"time: {text[:40]!r} is not a usable number"
+    if len(read_date(re.sub(CLOCK, " ", text))) > 1 and not style.order:
+        return f"time: {text[:40]!r} fits both orders: give --day-first or --month-first"
+    how = f" as {style.order}" if style.order else ": write it like 2026-01-31T14:30:00Z"
+    return f"time: unreadable time {text[:40]!r}{how}"
+
+
+def _read_iso(cells: pl.Series) -> tuple[Ints, Bools, bool] | None:
+    """The quick way, for the cells that have just the ISO form of the first."""
+    first = cells.head(100).drop_nulls()
+    match = _ISO.fullmatch(first[0]) if len(first) else None
+    if not match:
+        return None
+    fraction = f"%.{len(match[2]) - 1}f" if match[2] else ""
+    form = f"%Y-%m-%d{match[1]}%H:%M:%S{fraction}{match[3] or ''}"
+    found = cells.str.to_datetime(form, time_unit="us", strict=False, cache=False).to_physical()
+    is_read = found.is_not_null() & (cells.str.len_bytes() == len(match[0]))
+    return (
+        found.fill_null(0).to_numpy().copy(),
+        is_read.fill_null(False).to_numpy().copy(),
+        not match[3],
+    )
+
+
+def _from_elapsed(values: Floats, scale: Elapsed) -> tuple[Ints, Bools]:
+    is_read = np.abs(values) < _LARGEST_US / scale.unit_us
+    micros = np.where(is_read, values, 0) * scale.unit_us
+    step = 1000 if scale.is_local else 1  # A spreadsheet keeps milliseconds.
+    return np.rint(micros / step).astype(np.int64) * step + scale.origin_us, is_read
+
+
+def _split(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Dates, and their times of day."""
+    texts = texts.str.replace(r"(\d{4}|\.\d\d)( \d\d?)\.(\d\d)(?:\.(\d\d))?$", "$1$2:$3:$4")
+    texts = texts.str.strip_chars_end(":")
+    return texts.str.replace(CLOCK, " "), texts.str.extract(CLOCK, 0)
+
+
+def _kinds(texts: pl.Series) -> tuple[Bools, Bools]:
+    """Which are like 20260131T1430, and which are other numbers."""
+    is_compact = texts.str.contains(_COMPACT)
+    is_number = texts.str.contains(_NUMBER) & (texts != "") & ~is_compact
+    return is_compact.to_numpy(), is_number.to_numpy()
+
+
+def _read_any(texts: pl.Series, style: TimeStyle) -> tuple[Ints, Bools, Bools]:
+    time_us, is_local, is_read = np.zeros(len(texts), np.int64), *np.zeros((2, len(texts)), bool)
+    is_compact, is_number = _kinds(texts)
+    if len(rows := np.flatnonzero(is_number)):
+        time_us[rows], kinds = _from_counts(texts.gather(rows), style.decimal)
+        is_local[rows], is_read[rows] = kinds == SERIAL, kinds != ""
+    if len(rows := np.flatnonzero(~is_number & ~is_compact)):
+        (dates, date), (clocks, clock) = map(distinct, _split(texts.gather(rows)))
+        days = np.array([_day(text, style.order) for text in dates], np.float64)[date]
+        of_day = np.array([read_clock(text) or (np.nan, 0) for text in clocks], np.float64)[clock]
+        is_read[rows] = ~np.isnan(days + of_day[:, 0])
+        whole_days, micros = (np.nan_to_num(x).astype(np.int64) for x in (days, of_day[:, 0]))
+        time_us[rows], is_local[rows] = whole_days * DAY_US + micros, of_day[:, 1] == 0
+    for row in np.flatnonzero(~is_read & ~is_number).tolist():
+        with suppress(ValueError, OverflowError):  # The rarer forms of ISO 8601.
+            moment = datetime.fromisoformat(re.sub(r"^(\d{8})(?=\d)", r"\1T", texts[row].upper()))
+            time_us[row] = to_micros(moment.replace(tzinfo=moment.tzinfo or UTC))
+            is_local[row], is_read[row] = moment.tzinfo is None, True
+    return time_us, is_local, is_read
+
+
+def _day(text: str, order: str | None) -> float:
+    days = read_date(text)
+    if order and ANY_ORDER not in days:
+        return days.get(order, np.nan)
+    fitting = set(_likely(text).values())
+    return fitting.pop() if len(fitting) == 1 else np.nan
+
+
+def _likely(text: str) -> dict[str, int]:
+    """Unless told, a short year comes first only between hyphens: 16/07/13 is in 2013."""
+    return {
+        order: day for order, day in read_date(text).items() if order != "year-first" or "-" in text
+    }
+
+
+def _from_counts(texts: pl.Series, decimal: str | None) -> tuple[Ints, np.ndarray]:
+    values, _ = read_numbers(texts, None, None if decimal == "," else decimal)
+    # A spreadsheet saves a long count as 1.70929E+12, which has lost the time of day.
+    values[texts.str.contains(r"^\d[.,]?\d{0,8}[eE]").to_numpy()] = np.nan
+    time_us, kinds = np.zeros(len(texts), np.int64), np.full(len(texts), "", dtype=object)
+    for kind, (lowest, highest, unit_us) in _COUNTS.items():
+        rows = np.flatnonzero((values >= lowest) & (values < highest))
+        kinds[rows] = kind
+        if kind == SERIAL:
+            # Few decimals cannot hold a whole second exactly, and many hold a millisecond.
+            step = np.where(texts.gather(rows).str.len_bytes().to_numpy() > 14, 1000, 1_000_000)
+            time_us[rows] = np.rint((values[rows] - SERIAL_OF_1970) * DAY_US / step) * step
+        else:
+            time_us[rows] = np.rint(values[rows] * unit_us)
+    return time_us, kinds
+
+
+@dataclass
+class TimeEvidence:
+    """What a whole column says about the way that it is written."""
+
+    kinds: Counter[str] = field(default_factory=Counter)
+    example_number: str = ""
+    against: dict[str, str] = field(default_factory=dict)
+    """By order, the first date that rules it out."""
+    doubts: dict[frozenset[str], str] = field(default_factory=dict)
+    """By pair of orders, the first date that they read differently."""
+
+    def see(self, cells: pl.Series, lines: Ints) -> None:
+        if iso := _read_iso(cells):
+            self.kinds["ISO 8601"] += int(iso[1].sum())
+            cells, lines = cells.filter(~iso[1]), lines[~iso[1]]
+        texts, code = distinct(cells.str.strip_chars())
+        line = np.zeros(len(texts), np.int64)
+        line[code[::-1]] = lines[::-1]
+        is_compact, is_number = _kinds(texts)
+        self.kinds["ISO 8601"] += int(is_compact.sum())
+        if is_number.any():
+            numbers = texts.filter(is_number)
+            kinds = _from_counts(numbers, None)[1].tolist()
+            self.kinds.update(kind or "number" for kind in kinds)
+            if "" in kinds and not self.example_number:
+                self.example_number = numbers[kinds.index("")]
+        others = np.flatnonzero(~is_number & ~is_compact)
+        dates, date = distinct(_split(texts.gather(others))[0])
+        firsts, counts = np.unique(date, return_index=True, return_counts=True)[1:]
+        for text, first, count in zip(dates, others[firsts].tolist(), counts.tolist(), strict=True):
+            self._see_date(text, count, f"{texts[first]!r} on line {line[first]}")
+
+    def _see_date(self, text: str, count: int, where: str) -> None:
+        days = _likely(text)
+        if ANY_ORDER in days:
+            self.kinds["month names" if re.search(r"[^\W\dT]{2}", text) else "ISO 8601"] += count
+        elif read_date(text):
+            self.kinds["dates"] += count
+            days = days or dict(read_date(text))
+            for order in ORDERS:
+                if order not in days:
+                    self.against.setdefault(order, where)
+                for other in days:
+                    if days.get(order, days[other]) != days[other]:
+                        self.doubts.setdefault(frozenset((order, other)), where)
+
+    def check_numbers(self, column: str) -> None:
+        if self.kinds["number"] > max(self.kinds.total() / 10, self._written()):
+            is_rounded = "e+1" in self.example_number.lower()
+            raise InputError(
+                f"{column} holds numbers like {self.example_number}, which are not dates. "
+                + (
+                    "A spreadsheet has rounded them: export them in full"
+                    if is_rounded
+                    else _UNITS_HINT
+                )
+            )
+
+    def _written(self) -> int:
+        return sum(self.kinds[kind] for kind in ("ISO 8601", "month names", "dates"))
+
+    def orders(self) -> list[str]:
+        return [order for order in ORDERS if order not in self.against]
+
+    def decide_order(self) -> str | None:
+        if not self.kinds["dates"]:
+            return None
+        orders = self.orders()
+        if not orders:
+            raise InputError(
+                f"its dates are in more than one order: {self.against['day-first']} is not "
+                f"day-first, and {self.against['month-first']} is not month-first. Give "
+                "--day-first or --month-first, and the others will be rejected"
+            )
+        for pair, where in self.doubts.items():
+            if pair <= set(orders):
+                raise InputError(
+                    f"every date fits more than one order, as {where} does: give "
+                    + " or ".join(f"--{order}" for order in orders)
+                )
+        return orders[0]
+
+    def describe(self, order: str | None) -> Sequence[str]:
+        names = [kind for kind, count in self.kinds.most_common() if count and kind != "number"]
+        return [f"{order} dates" if name == "dates" else name for name in names]

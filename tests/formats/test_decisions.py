@@ -1,0 +1,177 @@
+"""What could be misread is settled by the whole file, by an option, or not at all."""
+
+import pytest
+
+from coilwatch.domain.errors import InputError
+from coilwatch.domain.settings.root import Settings
+from coilwatch.domain.time import format_time, now_micros
+from coilwatch.formats.files import read_rows
+from coilwatch.formats.tables import delimited
+from coilwatch.formats.validation import validate
+
+OSLO = {"timezone": "Europe/Oslo"}
+T = "2024-03-01T10:00:00Z"
+
+
+def timed(*times):
+    return "asset,time,pd_nc\n" + "".join(f"M1,{time},3\n" for time in times)
+
+
+def valued(*values, sep=";", name="pd_nc"):
+    rows = [("M1", f"2024-03-{day:02}", value) for day, value in enumerate(values, start=1)]
+    return "\n".join(map(sep.join, [("asset", "time", name), *rows]))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (timed("01/02/2024", "03/02/2024"), "'01/02/2024' on line 2.*--day-first or --month-first"),
+        (timed("01.02.2024 10:00"), "--day-first or --month-first"),
+        (timed("24-03-14", "24-03-15"), "--day-first or --year-first"),
+        (timed("13/02/2024", "02/13/2024"), "more than one order"),
+        (timed(0, 250, 45000), "--time-unit"),
+        (timed("10:00", "11:00"), "no column has their dates"),
+        ("unit,cycles,value\n1,40000,3", "--time-origin"),
+        (valued("1,234", "7"), "'1,234' on line 2.*--decimal"),
+        (valued("1.234", "7"), "--decimal"),
+        (valued('"1,234"', "7", sep=","), "--decimal"),
+        (valued("1,5", "2.5", "1,234"), "--decimal"),
+        (valued("3", name="PD (mV)"), r'(?s)not charge.*unit = "mV".*thresholds'),
+        (valued("3", name="PD_mW"), "not charge"),
+        (valued("3", name="PD [%]"), "not charge"),
+        (valued("3", name="Temp (ohm)"), "not C, F or K"),
+        (f"Motor,Time,Value,Unit\nM1,{T},3,nC\nM2,{T},3,mV", "not charge"),
+        (f"Motor,Time,RTD E,RTD F\nM1,{T},90,91", "a unit or a sensor"),
+        (f"Motor,Time,PD,Quality\nM1,{T},3,0", "--good-quality"),
+        (f"Motor,Time,PD,Status\nM1,{T},3,OK\nM2,{T},30,Alarm", "'alarm'.*--good-quality"),
+        (f"Tag,Time,Value\nTI101,{T},90", r"TI101.*\[files.tags\]"),
+        (f"Motor,Machine,Time,PD\nM1,P1,{T},3", "--column 1=asset"),
+        (f"Motor,Time,PD,PD\nM1,{T},3,4", "more than one column named PD"),
+        (f"Motor,Time,Bearing temp,PD limit\nM1,{T},60,25", "no column is known"),
+        (f"Time,PD\n{T},3", "--asset"),
+        ("Motor,Time,PD\nM1,morning,3", "no readable time"),
+        (f"asset,time,pd_nc\nНасос,{T},3".encode("cp1251"), "--encoding"),  # noqa: RUF001
+    ],
+    ids=lambda value: str(value)[-24:],
+)
+def test_what_is_ambiguous_stops_and_names_the_way_out(load, content, cause):
+    with pytest.raises(InputError, match=cause):
+        load(content)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"columns": ("pd",)}, "NAME=ROLE"),
+        ({"columns": ("Qm=pd",)}, "no column 'Qm'"),
+        ({"asset": "M9"}, "names its assets"),
+        ({"decimal": "x"}, "--decimal"),
+        ({"encoding": "rot13"}, "unknown encoding"),
+        ({"separator": "ab"}, "--separator"),
+        ({"timezone": "Mars/Olympus"}, "Europe/Oslo"),
+        ({"temperature_unit": "R"}, "C, F or K"),
+        ({"time_unit": "h"}, "--time-origin"),
+        ({"time_unit": "0h", "time_origin": T}, "not allowed"),
+        ({"commissioned": True}, "--time-origin"),
+    ],
+)
+def test_a_wrong_option_is_named(load, options, cause):
+    with pytest.raises(InputError, match=cause):
+        load(timed(T), **options)
+
+
+def test_options_and_settings_settle_dates_and_decimals(load):
+    days = timed("01/02/2024")
+    month_first = {"files": {"date_order": "month-first", "decimal": "."}}
+    assert load(days, month_first).column("time") == ["2024-01-02T00:00:00Z"]
+    assert load(days, month_first, date_order="day-first").column("time") == [
+        "2024-02-01T00:00:00Z"
+    ]
+    assert load(valued("1,234"), month_first).column("level") == [1234]
+    assert load(valued("1,234"), month_first, decimal=",").column("level") == [1.234]
+
+
+def test_the_last_row_can_settle_the_first(load, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 64)
+    rows = ["M1;01/02/2024;1,234"] * 20 + ["M1;01/13/2024;0,5"]
+    loaded = load("\n".join(["asset;time;pd_nc", *rows]))
+    assert loaded.readings[0][2:4] == ("2024-01-02T00:00:00Z", 1.234)
+
+
+def test_a_doubt_deep_in_a_plain_file_is_rejected_and_not_guessed(load, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 200)
+    monkeypatch.setattr("coilwatch.formats.reading.survey.PLAIN_ROWS", 2)
+    loaded = load(timed(*[T] * 20) + f'M1,01/02/2024,3\nM1,{T},"1,234"\n')
+    assert "--day-first" in loaded.rejected[22]
+    assert "--decimal" in loaded.rejected[23]
+
+
+def test_text_is_missing_but_a_garbled_or_non_finite_number_is_rejected(load):
+    cells = ["Bad Data", "", "NaN", "inf", "about 3", "1.2.3", "10²", "2.5"]
+    own, foreign = load(valued(*cells)), load(valued(*cells, name="PD"))
+    assert own.column("level") == foreign.column("level") == [2.5]
+    assert (list(own.rejected), own.missing_values) == ([4, 5, 6, 7, 8], 1)
+    assert (list(foreign.rejected), foreign.missing_values) == ([5, 6, 7, 8], 2)
+    assert "not a finite number" in own.rejected[4]
+
+
+def test_flags_apply_to_their_own_column(load):
+    loaded = load(f"Motor,Time,PD,PD Quality,Temp,Temp Quality\nM1,{T},0,Bad,95,Good")
+    assert loaded.readings == [("M1", "", T, None, 95, None, None)]
+    told = load(f"Motor,Time,PD,Quality\nM1,{T},3,0\nM2,{T},3,1", good_quality=("0",))
+    assert told.column("asset") == ["M1"]
+
+
+def test_pd_in_another_unit_loads_for_an_asset_with_thresholds_in_it(load):
+    def indicator(unit):
+        return {"assets": {"M1": {"indicator": {"unit": unit, "thresholds": [1, 2, 3, 4, 500]}}}}
+
+    assert load(valued("120", name="Qm (mV)"), indicator("mV")).column("level") == [120]
+    assert load(valued("120", name="PD (pC)"), indicator("pC")).column("level") == [120]
+    with pytest.raises(InputError, match="thresholds for M1 are in mV"):
+        load(valued("120", name="PD (pC)"), indicator("mV"))
+    with pytest.raises(InputError, match="not charge"):
+        load(valued("120", name="PD (mV)"), {"indicator": {"unit": "mV"}})
+
+
+def test_a_lone_value_is_not_taken_for_pd(load):
+    with pytest.raises(InputError, match="value=temperature"):
+        load(f"timestamp,value\n{T},73.9", asset="M1")
+    assert load(f"timestamp,value (°C)\n{T},73.9", asset="M1").column("temperature") == [73.9]
+
+
+def test_a_historians_on_off_state_is_not_a_failure(load):
+    assert load(f"Motor,Time,PD,State\nM1,{T},3,0").column("state") == [None]
+    assert load(f"asset,time,pd_nc,state\nM1,{T},3,0").column("state") == [0]
+
+
+def test_hourly_rows_pass_through_the_repeated_hour_across_chunks(load, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 30)
+    loaded = load(timed(*(f"2023-10-29 0{hour}:00" for hour in (1, 2, 2, 3))), OSLO)
+    assert [time[11:13] for time in loaded.column("time")] == ["23", "00", "01", "02"]
+
+
+def test_a_local_time_that_cannot_be_placed_is_rejected(load):
+    content = timed("2023-03-26 02:30", "2023-10-29 02:30")
+    rejected = load(content, OSLO).rejected
+    assert "skipped" in rejected[2]
+    assert "--repeated-hour" in rejected[3]
+    assert load(content, OSLO, repeated_hour="second").column("time") == ["2023-10-29T01:30:00Z"]
+
+
+def test_a_zone_in_the_header_outranks_the_settings_and_an_option_outranks_both(load):
+    content = "Motor,Time (UTC+01:00),PD\nM1,2024-07-01 12:00,3"
+    assert load(content, OSLO).column("time") == ["2024-07-01T11:00:00Z"]
+    assert load(content, OSLO, timezone="UTC").column("time") == ["2024-07-01T12:00:00Z"]
+
+
+def test_an_epoch_that_a_spreadsheet_rounded_is_not_believed(load):
+    with pytest.raises(InputError, match="rounded"):
+        load(timed("1.70929E+12", "1.70938E+12"))
+
+
+def test_read_rows_leaves_local_time_to_the_settings_that_validate_is_given(tmp_path):
+    (tmp_path / "in.csv").write_text(timed("2024-07-01 12:00"))
+    [(rows, share)] = read_rows(tmp_path / "in.csv")
+    [time_us] = validate(rows, Settings(OSLO), now_micros()).readings.time_us.tolist()
+    assert (format_time(time_us), share) == ("2024-07-01T10:00:00Z", 1)
