@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 
+from coilwatch.alerts.doubling import DoublingPolicy
 from coilwatch.alerts.policies import FAILED, PREVENTIVE, Policy
 from coilwatch.domain.alert import Alert
 from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.settings.profile import Maintenance
+from coilwatch.domain.time import BEGINNING_US
 
 
 class AlertBook:
@@ -21,29 +23,33 @@ class AlertBook:
         standing: Iterable[Alert],
         maintenance: Maintenance,
         judged_until_us: int | None,
+        doubling: DoublingPolicy,
         *,
         afresh: bool = False,
+        fixed_before_us: int = BEGINNING_US,
     ) -> None:
-        """`afresh` says that even the latest assessment was judged by other rules."""
+        """`afresh` says that even the latest assessment was judged by other rules.
+
+        Alerts raised before `fixed_before_us` rest on history that cannot be judged again.
+        """
         self.changed: list[Alert] = []
         self._standing = {alert.policy: alert for alert in standing}
         self._maintenance = maintenance
         self._judged_until_us = judged_until_us
-        self._on_paper: dict[str, Alert] | None = {} if afresh else None
+        self._doubling = doubling
+        self._policies: tuple[Policy, ...] = (FAILED, *PREVENTIVE, doubling)
+        self._on_paper = self._raised_before(fixed_before_us) if afresh else None
         self._latest_us = judged_until_us
 
-    def judge(self, assessment: Assessment) -> None:
-        """Take the next assessment, in time order."""
+    def judge(self, assessment: Assessment, following: Assessment | None) -> None:
+        """Take the next assessment, in time order, with the one that closed its window, if any."""
+        self._doubling.observe(assessment, following)
         self._latest_us = assessment.as_of_us
         in_past = self._judged_until_us is not None and assessment.as_of_us < self._judged_until_us
         if in_past and self._on_paper is None:
-            self._on_paper = {
-                policy: alert
-                for policy, alert in self._standing.items()
-                if alert.raised_at_us < assessment.window_start_us
-            }
+            self._on_paper = self._raised_before(assessment.window_start_us)
         book = self._standing if self._on_paper is None else self._on_paper
-        for policy in (FAILED, *PREVENTIVE):
+        for policy in self._policies:
             alert = book.get(policy.name)
             if alert and (reason := self._reason_to_clear(alert, policy, assessment)):
                 del book[policy.name]
@@ -61,15 +67,18 @@ class AlertBook:
         if self._on_paper is None:
             return
         wanted, self._on_paper = self._on_paper, None
-        for policy in (FAILED, *PREVENTIVE):
+        for policy in self._policies:
             standing, due = self._standing.get(policy.name), wanted.get(policy.name)
             if standing and not (due and due.life == standing.life):
                 del self._standing[policy.name]
-                when_us = max(standing.raised_at_us, self._latest_us or standing.raised_at_us)
+                when_us = self._latest_us or standing.raised_at_us
                 self._clear(standing, when_us, "withdrawn: the history was recomputed")
             if due and policy.name not in self._standing:
                 self._standing[policy.name] = due
                 self.changed.append(due)
+
+    def _raised_before(self, time_us: int) -> dict[str, Alert]:
+        return {name: each for name, each in self._standing.items() if each.raised_at_us < time_us}
 
     def _calls_for(self, policy: Policy, assessment: Assessment) -> bool:
         superseded = policy is not FAILED and FAILED.breached(assessment, self._maintenance)
@@ -82,6 +91,8 @@ class AlertBook:
             return "superseded by the failed alert"
         if policy.breached(assessment, self._maintenance):
             return None
+        if policy is self._doubling:
+            return self._doubling.reason_to_clear()
         # The state has hysteresis of its own. A forecast needs a margin and a new measurement,
         # since standing still or falling silent mends nothing.
         improved = alert.state is not None and (assessment.state or 0) > alert.state
@@ -100,6 +111,6 @@ class AlertBook:
         )
 
     def _clear(self, alert: Alert, time_us: int, reason: str) -> None:
-        alert.status, alert.cleared_at_us, alert.cleared_because = "cleared", time_us, reason
+        alert.clear(time_us, reason)
         if alert.id is not None:
             self.changed.append(alert)

@@ -13,6 +13,7 @@ from coilwatch.cli import commands
 from coilwatch.cli.context import Options
 from coilwatch.cli.output import print_note
 from coilwatch.domain.errors import CoilwatchError, InputError
+from coilwatch.domain.secrets import redact
 
 
 def _show_version(wanted: bool) -> None:
@@ -74,5 +75,5 @@ def main(arguments: list[str] | None = None) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (CoilwatchError, OSError) as error:
-        print_note(f"Error: {error}")
+        print_note(redact(f"Error: {error}"))
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,38 +1,89 @@
-"""Stored alerts."""
+"""Stored alerts. Every change is written together with its audit entry and its notice."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, Row, insert, select, update
 
 from coilwatch.db import dialect
-from coilwatch.db.tables import alerts
-from coilwatch.domain.alert import Alert
+from coilwatch.db.outbox import queue_notice
+from coilwatch.db.tables import Instant, alert_audit, alerts
+from coilwatch.domain.alert import Alert, AuditEntry
+
+_FIELD_OF = {c.name: f"{c.name}_us" if isinstance(c.type, Instant) else c.name for c in alerts.c}
+_LARGEST_ID = 2**63 - 1
 
 
 def load_alerts(
-    connection: Connection, assets: Sequence[str] | None = None, *, include_cleared: bool = False
+    connection: Connection,
+    assets: Sequence[str] | None = None,
+    *,
+    include_cleared: bool = False,
+    after: Alert | None = None,
+    limit: int | None = None,
+    **equal: str,
 ) -> list[Alert]:
-    """Oldest first."""
-    query = select(alerts).order_by(alerts.c.raised_at, alerts.c.asset, alerts.c.id)
+    """Oldest first. `after` ended the page before, and `equal` filters by columns."""
+    query = select(alerts).filter_by(**equal).order_by(alerts.c.raised_at, alerts.c.id).limit(limit)
     if assets is not None:
         query = query.where(dialect.among(connection, alerts.c.asset, assets))
     if not include_cleared:
         query = query.where(alerts.c.cleared_at.is_(None))
-    found = []
-    for row in connection.execute(query):
-        fields = row._asdict()
-        raised, cleared = fields.pop("raised_at"), fields.pop("cleared_at")
-        found.append(Alert(raised_at_us=raised, cleared_at_us=cleared, **fields))
-    return found
+    if after is not None:
+        later = (alerts.c.raised_at > after.raised_at_us) | (alerts.c.id > after.id)
+        query = query.where(alerts.c.raised_at >= after.raised_at_us, later)
+    return [_from_row(row) for row in connection.execute(query)]
 
 
-def store_alerts(connection: Connection, changed: Iterable[Alert]) -> None:
-    """Update the alerts that have an id, and give the others one."""
+def load_alert(connection: Connection, alert_id: int) -> Alert | None:
+    if not 0 <= alert_id <= _LARGEST_ID:
+        return None
+    row = connection.execute(select(alerts).where(alerts.c.id == alert_id)).first()
+    return _from_row(row) if row else None
+
+
+def load_audit(connection: Connection, alert_id: int) -> list[AuditEntry]:
+    query = select(alert_audit).where(alert_audit.c.alert_id == alert_id)
+    rows = connection.execute(query.order_by(alert_audit.c.id))
+    return [AuditEntry(row.action, row.at, row.actor, row.note) for row in rows]
+
+
+def store_alerts(connection: Connection, changed: Iterable[Alert], now_us: int) -> None:
+    """Store alerts that were raised, which get an id, or cleared, or both."""
     for alert in changed:
-        row = msgspec.structs.asdict(alert)
-        row["raised_at"], row["cleared_at"] = row.pop("raised_at_us"), row.pop("cleared_at_us")
-        if row.pop("id") is None:
-            alert.id = connection.execute(insert(alerts).returning(alerts.c.id), row).scalar_one()
-        else:
-            connection.execute(update(alerts).where(alerts.c.id == alert.id), row)
+        if alert.id is None:
+            alert.waiting_since_us = now_us
+            statement = insert(alerts).returning(alerts.c.id)
+            alert.id = connection.execute(statement, _to_row(alert)).scalar_one()
+            as_raised = msgspec.structs.replace(
+                alert, status="raised", cleared_at_us=None, cleared_because=None
+            )
+            _announce(connection, as_raised, AuditEntry("raised", now_us))
+        if alert.cleared_at_us is not None:
+            entry = AuditEntry("cleared", now_us, None, alert.cleared_because)
+            store_action(connection, alert, entry)
+
+
+def store_action(connection: Connection, alert: Alert, entry: AuditEntry) -> None:
+    """Store an alert as `entry` left it."""
+    connection.execute(update(alerts).where(alerts.c.id == alert.id), _to_row(alert))
+    _announce(connection, alert, entry)
+
+
+def store_audit(connection: Connection, alert_id: int | None, entry: AuditEntry) -> None:
+    row = {"action": entry.action, "at": entry.at_us, "actor": entry.by, "note": entry.note}
+    connection.execute(insert(alert_audit), {"alert_id": alert_id, **row})
+
+
+def _announce(connection: Connection, alert: Alert, entry: AuditEntry) -> None:
+    store_audit(connection, alert.id, entry)
+    queue_notice(connection, alert, entry)
+
+
+def _to_row(alert: Alert) -> dict[str, Any]:
+    return {name: getattr(alert, field) for name, field in _FIELD_OF.items() if name != "id"}
+
+
+def _from_row(row: Row[Any]) -> Alert:
+    return Alert(**dict(zip(_FIELD_OF.values(), row, strict=True)))

@@ -1,5 +1,6 @@
 """Health history."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -40,13 +41,23 @@ def drop_all_assessments(connection: Connection, names: Sequence[str]) -> None:
         connection.execute(delete(assessments).where(chosen))
 
 
-def latest_assessments(connection: Connection, asset: str | None = None) -> list[Assessment]:
+def latest_assessments(
+    connection: Connection,
+    asset: str | None = None,
+    *,
+    after: str | None = None,
+    limit: int | None = None,
+) -> list[Assessment]:
+    """By name. `after` is the last name of the page before."""
     query = _WITH_ASSET.where(
         assessments.c.window_start == assets.c.window_start, assessments.c.life == assets.c.life
     )
     if asset is not None:
         query = query.where(assets.c.name == asset)
-    return [_from_row(row) for row in connection.execute(query.order_by(assets.c.name))]
+    if after is not None:
+        query = query.where(assets.c.name > after)
+    query = query.order_by(assets.c.name).limit(limit)
+    return [_from_row(row) for row in connection.execute(query)]
 
 
 def assessment_history(
@@ -54,9 +65,18 @@ def assessment_history(
     asset: str | None = None,
     since_us: int | None = None,
     until_us: int | None = None,
+    *,
+    after: tuple[int, int] | None = None,
+    limit: int | None = None,
 ) -> Iterator[Assessment]:
-    """By asset and time. Both bounds apply to `as_of` and are included."""
-    query = _WITH_ASSET.order_by(*assessments.primary_key)
+    """By asset and time. Both bounds apply to `as_of` and are included.
+
+    `after` is the window start and life that ended the asset's page before.
+    """
+    query = _WITH_ASSET.order_by(*assessments.primary_key).limit(limit)
+    if after is not None:
+        start = assessments.c.window_start
+        query = query.where(start >= after[0], (start > after[0]) | (assessments.c.life > after[1]))
     if asset is not None:
         query = query.where(assessments.c.asset == asset)
     if since_us is not None:
@@ -64,6 +84,41 @@ def assessment_history(
     if until_us is not None:
         query = query.where(assessments.c.as_of <= until_us)
     return map(_from_row, connection.execute(query.execution_options(yield_per=2000)))
+
+
+def assessments_covering(
+    connection: Connection, spans: Sequence[tuple[str, int, int]]
+) -> list[Assessment]:
+    """Those whose window starts in each (asset, since_us, until_us), ends included."""
+    start = assessments.c.window_start
+    same_span: defaultdict[tuple[int, int], list[str]] = defaultdict(list)
+    for asset, since_us, until_us in spans:
+        same_span[since_us, until_us].append(asset)
+    return [
+        _from_row(row)
+        for span, names in same_span.items()
+        for row in connection.execute(
+            _WITH_ASSET.where(
+                dialect.among(connection, assessments.c.asset, names), start.between(*span)
+            ).order_by(*assessments.primary_key)
+        )
+    ]
+
+
+def measured_levels(
+    connection: Connection, asset: str, life: int, since_us: int, before_us: int
+) -> list[tuple[int, float]]:
+    """The start and level of each window of one life that measured one, in order."""
+    start, level = assessments.c.window_start, assessments.c.level
+    query = select(start, level).where(
+        assessments.c.asset == asset,
+        start >= since_us,
+        start < before_us,
+        assessments.c.life == life,
+        assessments.c.measured,
+        level.is_not(None),
+    )
+    return [(row[0], row[1]) for row in connection.execute(query.order_by(start))]
 
 
 def _to_row(assessment: Assessment) -> dict[str, Any]:

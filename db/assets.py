@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Sequence
 
 import msgspec
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from coilwatch.db import dialect
 from coilwatch.db.tables import assets
 
 
 class AssetRecord(msgspec.Struct):
-    """A row of the table, with the columns in order. The last three mark its latest assessment."""
+    """A row of the table, with the columns in order."""
 
     name: str
     asset_class: str = ""
@@ -22,6 +22,17 @@ class AssetRecord(msgspec.Struct):
     life: int | None = None
     window_start_us: int | None = None
     as_of_us: int | None = None
+    """With the two before it, this marks the latest assessment."""
+    stalled_since_us: int | None = None
+    """Input from this time on is stored, but could not be assessed."""
+    pruned_before_us: int | None = None
+    """Retention has deleted the readings before this time, at which there is a checkpoint."""
+    loading_until_us: int | None = None
+    """Its last input was history, and more of that is expected until this time by the clock."""
+    silent_at_us: int | None = None
+    """When, by the clock, a sensor will be overdue unless more is heard."""
+    channels: bytes | None = None
+    """What the sensor alerts remember."""
 
 
 def load_assets(
@@ -37,3 +48,17 @@ def store_assets(connection: Connection, records: Iterable[AssetRecord]) -> None
     keys = assets.columns.keys()
     rows = [dict(zip(keys, msgspec.structs.astuple(record), strict=True)) for record in records]
     dialect.upsert(connection, assets, rows)
+
+
+def count_assets(connection: Connection) -> int:
+    return connection.execute(select(func.count()).select_from(assets)).scalar_one()
+
+
+def overdue_assets(connection: Connection, now_us: int) -> list[str]:
+    """Those with a sensor that should have been heard by now."""
+    return list(connection.scalars(select(assets.c.name).where(assets.c.silent_at <= now_us)))
+
+
+def history_is_loading(connection: Connection, now_us: int) -> bool:
+    query = select(assets.c.name).where(assets.c.loading_until > now_us).limit(1)
+    return connection.scalar(query) is not None

@@ -22,18 +22,27 @@ class Checkpoint(NamedTuple):
 def latest_checkpoints(
     connection: Connection, until_us: Mapping[str, int]
 ) -> dict[str, Checkpoint]:
-    """Each asset's last checkpoint at or before the given time, where it has one."""
+    """Each asset's last checkpoint at or before the given time, where it has one.
+
+    No time goes back past retention's cut, since the readings before that are gone.
+    """
     rows = dialect.query_spans(
         connection,
+        "c.asset, c.time_us, c.expires_us, c.state",
+        "checkpoints c",
         """
-        SELECT c.asset, c.time_us, c.expires_us, c.state FROM spans CROSS JOIN checkpoints c
-        WHERE c.asset = spans.asset AND c.time_us = (
-            SELECT max(time_us) FROM checkpoints
-            WHERE asset = spans.asset AND time_us <= spans.until_us)
+        c.asset = spans.asset AND c.time_us = coalesce(
+            (SELECT max(time_us) FROM checkpoints
+             WHERE asset = spans.asset AND time_us <= spans.until_us),
+            (SELECT max(until_us) FROM kept_windows WHERE asset = spans.asset))
         """,
         [(asset, BEGINNING_US, time_us) for asset, time_us in until_us.items()],
     )
     return {row[0]: Checkpoint(*row) for row in rows}
+
+
+def drop_checkpoint(connection: Connection, asset: str, time_us: int) -> None:
+    connection.execute(delete(checkpoints).filter_by(asset=asset, time_us=time_us))
 
 
 def drop_checkpoints_after(connection: Connection, time_us: Mapping[str, int]) -> None:

@@ -2,16 +2,19 @@
 
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 from sqlalchemy import URL, Connection, create_engine, event, inspect, make_url
-from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
+from sqlalchemy.exc import ArgumentError, DataError, DBAPIError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
+from coilwatch.db import postgres
 from coilwatch.domain.errors import CoilwatchError, InputError
+from coilwatch.domain.secrets import redact
 
 SCHEMA_REVISION = "0001"
 MIGRATIONS = Path(__file__).with_name("migrations")
@@ -22,19 +25,28 @@ class DatabaseUnavailableError(CoilwatchError):
     """The transaction was rolled back, and may succeed if it is tried again."""
 
 
+class UnstorableError(CoilwatchError):
+    """The database cannot hold one of the values, so trying them again is of no use."""
+
+
 class Database:
-    """A migrated SQLite database in WAL mode, given as a path or a URL."""
+    """A migrated database: SQLite in WAL mode, as a path or a URL, or PostgreSQL, as a URL."""
 
     def __init__(self, location: str | Path) -> None:
         url = _url(str(location))
-        self.name = str(url.database)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        self.name = str(url.database) if self.is_sqlite else postgres.describe(url)
+        """Fit to be shown: it holds no password."""
         self._engine = create_engine(
             url,
-            connect_args={"timeout": _LOCK_WAIT_S},
             json_serializer=lambda value: msgspec.json.encode(value).decode(),
             json_deserializer=msgspec.json.decode,
+            **{"connect_args": {"timeout": _LOCK_WAIT_S}, "max_overflow": -1}
+            if self.is_sqlite
+            else postgres.engine_options(url),
         )
-        event.listen(self._engine, "connect", _configure_sqlite)
+        configure = _configure_sqlite if self.is_sqlite else postgres.configure
+        event.listen(self._engine, "connect", configure)
         try:
             self._migrate()
         except BaseException:
@@ -43,11 +55,19 @@ class Database:
 
     def read(self) -> AbstractContextManager[Connection]:
         """A consistent snapshot, which does not hold up writers."""
-        return self._transaction("BEGIN")
+        return self._transaction("BEGIN" if self.is_sqlite else postgres.SNAPSHOT)
 
-    def write(self) -> AbstractContextManager[Connection]:
-        """All or nothing. It takes the write lock first, so what it reads stays true."""
-        return self._transaction("BEGIN IMMEDIATE")
+    @contextmanager
+    def write(self, subjects: Iterable[str] | None = None) -> Iterator[Connection]:
+        """All or nothing. It takes its locks first, so what it reads stays true.
+
+        It shuts out all other writers, unless `subjects` names the assets or other things that it
+        is about. On PostgreSQL, writers of different subjects then work side by side.
+        """
+        with self._transaction("BEGIN IMMEDIATE" if self.is_sqlite else None) as connection:
+            if not self.is_sqlite:
+                postgres.lock(connection, subjects)
+            yield connection
 
     def close(self) -> None:
         self._engine.dispose()
@@ -59,19 +79,17 @@ class Database:
         self.close()
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[Connection]:
+    def _transaction(self, begin: str | None) -> Iterator[Connection]:
         try:
             with self._engine.begin() as connection:
-                connection.exec_driver_sql(begin)
+                if begin:
+                    connection.exec_driver_sql(begin)
                 yield connection
         except DBAPIError as error:
-            message = f"database {self.name}: {error.orig}"
-            code = getattr(error.orig, "sqlite_errorname", "")
-            if code in ("SQLITE_NOTADB", "SQLITE_CANTOPEN"):
-                raise InputError(message) from error
-            if isinstance(error, OperationalError) and code != "SQLITE_ERROR":
-                raise DatabaseUnavailableError(message) from error
-            raise CoilwatchError(message) from error
+            kind = _sqlite_fault(error) if self.is_sqlite else _postgres_fault(error)
+            raise kind(redact(f"database {self.name}: {error.orig}")) from error
+        except PoolTimeoutError as error:
+            raise DatabaseUnavailableError(f"database {self.name}: it is too busy") from error
 
     def _migrate(self) -> None:
         with self.read() as connection:
@@ -101,9 +119,29 @@ def _url(location: str) -> URL:
             url = make_url(location)
         except (ArgumentError, ValueError):
             raise InputError("the database URL is malformed") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-        raise InputError(f"the database must be a SQLite file, not {url.render_as_string()}")
+        shown = url.set(query={}).render_as_string()
+        raise InputError(f"the database must be a SQLite file or a postgresql:// URL, not {shown}")
     return url
+
+
+def _sqlite_fault(error: DBAPIError) -> type[CoilwatchError]:
+    code = getattr(error.orig, "sqlite_errorname", "")
+    if code in ("SQLITE_NOTADB", "SQLITE_CANTOPEN"):
+        return InputError
+    if isinstance(error, OperationalError) and code != "SQLITE_ERROR":
+        return DatabaseUnavailableError
+    return UnstorableError if isinstance(error, DataError) else CoilwatchError
+
+
+def _postgres_fault(error: DBAPIError) -> type[CoilwatchError]:
+    code = getattr(error.orig, "sqlstate", None) or ""
+    if isinstance(error, DataError) or code.startswith(postgres.OVER_A_LIMIT):
+        return UnstorableError
+    passing = isinstance(error, OperationalError) or error.connection_invalidated
+    return DatabaseUnavailableError if passing or code == postgres.READ_ONLY else CoilwatchError
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:

@@ -13,11 +13,9 @@ def load_readings(connection: Connection, spans: Sequence[tuple[str, int, int]])
     """The readings in each (asset, since_us, until_us), end excluded, in order."""
     rows = dialect.query_spans(
         connection,
-        f"""
-        SELECT r.asset, r.sensor, r.time_us, {", ".join(QUANTITIES)}
-        FROM spans CROSS JOIN readings r
-        WHERE r.asset = spans.asset AND r.time_us >= spans.since_us AND r.time_us < spans.until_us
-        """,
+        f"r.asset, r.sensor, r.time_us, {', '.join(QUANTITIES)}",
+        "readings r",
+        "r.asset = spans.asset AND r.time_us >= spans.since_us AND r.time_us < spans.until_us",
         spans,
     )
     if not rows:

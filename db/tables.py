@@ -38,12 +38,16 @@ class Instant(TypeDecorator[int]):
         return None if value is None else to_micros(value.replace(tzinfo=value.tzinfo or UTC))
 
 
+# Names sort by code point on both databases, and SQLite numbers only a plain INTEGER key.
+_NAME = Text().with_variant(Text(collation="C"), "postgresql")
+_SERIAL = BigInteger().with_variant(Integer(), "sqlite")
+
 metadata = MetaData()
 
 assets = Table(
     "assets",
     metadata,
-    Column("name", Text, primary_key=True),
+    Column("name", _NAME, primary_key=True),
     Column("asset_class", Text, nullable=False),
     Column("simulated", Boolean, nullable=False),
     Column("settings_digest", Text, nullable=False),
@@ -53,12 +57,17 @@ assets = Table(
     Column("life", Integer),
     Column("window_start", Instant),
     Column("as_of", Instant),
+    Column("stalled_since", Instant),
+    Column("pruned_before", Instant),
+    Column("loading_until", Instant),
+    Column("silent_at", Instant),
+    Column("channels", LargeBinary),
 )
 
 readings = Table(
     "readings",
     metadata,
-    Column("asset", Text, nullable=False),
+    Column("asset", _NAME, nullable=False),
     Column("time_us", BigInteger, nullable=False),
     Column("sensor", Text, nullable=False),
     Column("level", Double),
@@ -72,7 +81,7 @@ readings = Table(
 events = Table(
     "events",
     metadata,
-    Column("asset", Text, nullable=False),
+    Column("asset", _NAME, nullable=False),
     Column("time", Instant, nullable=False),
     Column("kind", Text, nullable=False),
     Column("sensor", Text, nullable=False),
@@ -82,7 +91,7 @@ events = Table(
 rejected = Table(
     "rejected",
     metadata,
-    Column("id", Integer, primary_key=True),
+    Column("id", _SERIAL, primary_key=True),
     Column("received_at", Instant, nullable=False),
     Column("origin", Text, nullable=False),
     Column("line", BigInteger, nullable=False),
@@ -113,7 +122,7 @@ class_models = Table(
 checkpoints = Table(
     "checkpoints",
     metadata,
-    Column("asset", Text, nullable=False),
+    Column("asset", _NAME, nullable=False),
     Column("time_us", BigInteger, nullable=False),
     Column("expires_us", BigInteger, nullable=False),
     Column("state", LargeBinary, nullable=False),
@@ -124,7 +133,7 @@ checkpoints = Table(
 assessments = Table(
     "assessments",
     metadata,
-    Column("asset", Text, nullable=False),
+    Column("asset", _NAME, nullable=False),
     Column("window_start", Instant, nullable=False),
     Column("life", Integer, nullable=False),
     Column("as_of", Instant, nullable=False),
@@ -158,9 +167,9 @@ assessments = Table(
 alerts = Table(
     "alerts",
     metadata,
-    Column("id", Integer, primary_key=True),
-    Column("asset", Text, nullable=False),
-    Column("life", Integer, nullable=False),
+    Column("id", _SERIAL, primary_key=True),
+    Column("asset", _NAME, nullable=False),
+    Column("life", Integer),
     Column("policy", Text, nullable=False),
     Column("severity", Text, nullable=False),
     Column("status", Text, nullable=False),
@@ -169,6 +178,13 @@ alerts = Table(
     Column("message", Text, nullable=False),
     Column("cleared_at", Instant),
     Column("cleared_because", Text),
+    Column("acknowledged_at", Instant),
+    Column("acknowledged_by", Text),
+    Column("note", Text),
+    Column("shelved_until", Instant),
+    Column("escalated_at", Instant),
+    Column("waiting_since", Instant),
+    Index("alerts_by_asset", "asset", "raised_at"),
     Index(
         "one_standing_alert",
         "asset",
@@ -177,4 +193,48 @@ alerts = Table(
         sqlite_where=text("cleared_at IS NULL"),
         postgresql_where=text("cleared_at IS NULL"),
     ),
+)
+
+alert_audit = Table(
+    "alert_audit",
+    metadata,
+    Column("id", _SERIAL, primary_key=True),
+    Column("alert_id", BigInteger, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("at", Instant, nullable=False),
+    Column("actor", Text),
+    Column("note", Text),
+    Index("audit_by_alert", "alert_id"),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", _SERIAL, primary_key=True),
+    Column("alert_id", BigInteger, nullable=False),
+    Column("notice", JSON, nullable=False),
+    Column("queued_at", Instant, nullable=False),
+    Column("receiver", Text),
+    Column("due_at", Instant, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("last_error", Text),
+    Index("outbox_by_alert", "alert_id"),
+    Index("outbox_by_receiver", "receiver", "due_at"),
+)
+
+kept_windows = Table(
+    "kept_windows",
+    metadata,
+    Column("asset", _NAME, nullable=False),
+    Column("until_us", BigInteger, nullable=False),
+    Column("window_us", BigInteger, nullable=False),
+    Column("thresholds", JSON, nullable=False),
+    Column("windows", LargeBinary, nullable=False),
+    PrimaryKeyConstraint("asset", "until_us"),
+)
+
+locks = Table(
+    "locks",
+    metadata,
+    Column("subject", _NAME, primary_key=True),
 )

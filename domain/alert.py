@@ -1,29 +1,47 @@
-"""A call for maintenance."""
+"""A call for attention, and the record of what was done about it."""
 
 from typing import Any, Literal
 
 from msgspec import Struct
 
-from coilwatch.domain.time import format_time
+from coilwatch.domain.time import HOUR_US, format_time
 
 Severity = Literal["warning", "critical"]
-AlertStatus = Literal["raised", "cleared"]
+AlertStatus = Literal["raised", "acknowledged", "shelved", "cleared"]
+AlertAction = Literal[
+    "raised", "acknowledged", "shelved", "unshelved", "escalated", "cleared", "notified"
+]
+
+HISTORY_US = 24 * HOUR_US
+"""Input and alerts dated further back than this are history rather than news."""
 
 
 class Alert(Struct, kw_only=True):
-    """Raised and cleared times are those of the assessments behind them, not of their arrival."""
+    """Raised and cleared times are those of the data behind them. The rest are by the clock."""
 
     id: int | None = None
     asset: str
-    life: int
+    """The subject: an asset, or anything else with a name, such as a group of trains."""
+    life: int | None = None
     policy: str
     severity: Severity
     status: AlertStatus = "raised"
-    state: int | None
+    state: int | None = None
     raised_at_us: int
     message: str
     cleared_at_us: int | None = None
     cleared_because: str | None = None
+    acknowledged_at_us: int | None = None
+    acknowledged_by: str | None = None
+    note: str | None = None
+    shelved_until_us: int | None = None
+    escalated_at_us: int | None = None
+    waiting_since_us: int | None = None
+    """When it was recorded or came off the shelf. Escalation counts from here."""
+
+    def clear(self, time_us: int, reason: str) -> None:
+        self.status, self.shelved_until_us = "cleared", None
+        self.cleared_at_us, self.cleared_because = max(time_us, self.raised_at_us), reason
 
     def as_document(self) -> dict[str, Any]:
         """The JSON form."""
@@ -36,6 +54,28 @@ class Alert(Struct, kw_only=True):
             "status": self.status,
             "raised_at": format_time(self.raised_at_us),
             "message": self.message,
-            "cleared_at": None if self.cleared_at_us is None else format_time(self.cleared_at_us),
+            "acknowledged_at": _when(self.acknowledged_at_us),
+            "acknowledged_by": self.acknowledged_by,
+            "note": self.note,
+            "shelved_until": _when(self.shelved_until_us),
+            "escalated_at": _when(self.escalated_at_us),
+            "cleared_at": _when(self.cleared_at_us),
             "cleared_because": self.cleared_because,
         }
+
+
+class AuditEntry(Struct, frozen=True):
+    """One step in an alert's life, timed by the clock. `by` is None where Coilwatch took it."""
+
+    action: AlertAction
+    at_us: int
+    by: str | None = None
+    note: str | None = None
+
+    def as_document(self) -> dict[str, Any]:
+        """The JSON form."""
+        return {"action": self.action, "at": _when(self.at_us), "by": self.by, "note": self.note}
+
+
+def _when(time_us: int | None) -> str | None:
+    return None if time_us is None else format_time(time_us)

@@ -2,23 +2,26 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable, Sequence
-from functools import partial
+from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any, Protocol
 
 import faust
 
-from coilwatch.db.database import DatabaseUnavailableError
-from coilwatch.domain.readings import Receipt
-from coilwatch.formats.messages import Message, decode_messages
-from coilwatch.formats.validation import validate
+from coilwatch.db.database import DatabaseUnavailableError, UnstorableError
+from coilwatch.domain.errors import CoilwatchError
+from coilwatch.domain.readings import Batch, Receipt
+from coilwatch.formats.messages import Message
+from coilwatch.stream.intake import read_messages, refusal
 from coilwatch.stream.pipeline import Pipeline
 
 MESSAGES_PER_BATCH = 1000
+BYTES_PER_TRANSACTION = 4_000_000
 BATCH_WAIT_S = 0.05
-RETRY_WAITS_S = (0.1, 0.5, 2.0, 5.0)
+RETRY_WAITS_S = (0.1, 0.5, 2.0)
 
 _log = logging.getLogger(__name__)
+
+Events = Sequence[faust.EventT[Any]]
 
 
 class Feed(Protocol):
@@ -26,16 +29,39 @@ class Feed(Protocol):
 
     def message(self, event: faust.EventT[Any]) -> Message: ...
 
-    def committed(self, event: faust.EventT[Any], receipt: Receipt) -> None: ...
+    async def committed(
+        self, events: Events, receipts: Sequence[Receipt], batches: Sequence[Batch]
+    ) -> None:
+        """The events are acknowledged when this returns."""
+
+    def hand_back(self, events: Events, error: DatabaseUnavailableError) -> bool:
+        """Tell the senders to try later. If that cannot be done, the agent goes on trying."""
 
     def failed(self, error: Exception) -> None:
         """The agent has stopped for good, leaving its last batch unacknowledged."""
 
 
-def commit_messages(pipeline: Pipeline, messages: Sequence[Message]) -> list[Receipt]:
-    """Decode, check and process messages in one transaction. Returns a receipt for each."""
-    rows, ends = decode_messages(messages)
-    ledger = pipeline.process(validate(rows, pipeline.settings, pipeline.clock())).ledger
+def commit_messages(
+    pipeline: Pipeline, messages: Sequence[Message], batches: list[Batch] | None = None
+) -> list[Receipt]:
+    """Decode, check and process messages. Returns a receipt for each, and adds to `batches`.
+
+    They share a transaction unless one of them breaks it. That one is found and rejected.
+    """
+    try:
+        batch, ends = read_messages(messages, pipeline.settings, pipeline.clock())
+        ledger = pipeline.process(batch).ledger
+    except Exception as error:
+        if isinstance(error, MemoryError | CoilwatchError) and type(error) is not UnstorableError:
+            raise
+        if half := len(messages) // 2:
+            parts = messages[:half], messages[half:]
+            return [each for part in parts for each in commit_messages(pipeline, part, batches)]
+        _log.exception("a message from %s cannot be processed", messages[0].origin)
+        reason = f"it could not be processed: {error!a}"[:500]
+        return [pipeline.process(refusal(messages[0], reason)).ledger.receipt()]
+    if batches is not None:
+        batches.append(batch)
     return [ledger.receipt(first, end) for first, end in zip([0, *ends], ends, strict=False)]
 
 
@@ -47,28 +73,40 @@ def attach_agent(
 
     async def monitor(stream: Any) -> None:
         manual = stream.noack()
-        batches: AsyncIterator[Sequence[faust.EventT[Any]]] = manual.noack_take(
-            MESSAGES_PER_BATCH, within=BATCH_WAIT_S
-        )
+        batches: AsyncIterator[Events] = manual.noack_take(MESSAGES_PER_BATCH, within=BATCH_WAIT_S)
         async for events in batches:
             try:
-                messages = [feed.message(event) for event in events]
-                receipts = await _with_retries(partial(commit_messages, pipeline, messages))
+                for rows, messages in _portions([feed.message(event) for event in events]):
+                    await _commit(pipeline, feed, events[rows], messages)
             except Exception as error:
                 feed.failed(error)
                 await asyncio.Future()  # Hold the batch until the app is stopped.
-            for event, receipt in zip(events, receipts, strict=True):
+            for event in events:
                 await manual.ack(event)
-                feed.committed(event, receipt)
 
     app.agent(channel, concurrency=1)(monitor)
 
 
-async def _with_retries(work: Callable[[], list[Receipt]]) -> list[Receipt]:
-    for wait_s in RETRY_WAITS_S:
+def _portions(messages: Sequence[Message]) -> Iterator[tuple[slice, Sequence[Message]]]:
+    first = size = 0
+    for end, message in enumerate(messages, start=1):
+        size += len(message.payload)
+        if size >= BYTES_PER_TRANSACTION or end == len(messages):
+            yield slice(first, end), messages[first:end]
+            first, size = end, 0
+
+
+async def _commit(
+    pipeline: Pipeline, feed: Feed, events: Events, messages: Sequence[Message]
+) -> None:
+    waits_s = list(RETRY_WAITS_S)
+    while True:
         try:
-            return await asyncio.to_thread(work)
+            batches: list[Batch] = []
+            receipts = await asyncio.to_thread(commit_messages, pipeline, messages, batches)
+            return await feed.committed(events, receipts, batches)
         except DatabaseUnavailableError as error:
-            _log.warning("%s; trying again in %g s", error, wait_s)
-            await asyncio.sleep(wait_s)
-    return await asyncio.to_thread(work)
+            _log.warning("%s", error)
+            if not waits_s and feed.hand_back(events, error):
+                return None
+            await asyncio.sleep(waits_s.pop(0) if waits_s else RETRY_WAITS_S[-1])

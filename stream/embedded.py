@@ -2,7 +2,8 @@
 
 import asyncio
 import tempfile
-from collections.abc import AsyncIterator
+import time
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, NamedTuple, cast
 
@@ -10,10 +11,12 @@ import faust
 from faust.app import BootStrategy
 from faust.contrib.asgi import faust_app_running
 
+from coilwatch.db.database import DatabaseUnavailableError
 from coilwatch.domain.errors import CoilwatchError
-from coilwatch.domain.readings import Receipt
+from coilwatch.domain.readings import Batch, Receipt
 from coilwatch.formats.messages import Message
-from coilwatch.stream.agent import attach_agent
+from coilwatch.stream.agent import Events, Feed, attach_agent
+from coilwatch.stream.metrics import count_commit
 from coilwatch.stream.pipeline import Pipeline
 
 
@@ -28,6 +31,7 @@ class _App(faust.App):
 class _Parcel(NamedTuple):
     message: Message
     reply: asyncio.Future[Receipt]
+    sent_s: float
 
 
 class Inlet:
@@ -38,6 +42,7 @@ class Inlet:
         self._waiting: set[asyncio.Future[Receipt]] = set()
         self.error: Exception | None = None
         """Why no more messages are taken, once that is so."""
+        self._failure = asyncio.Event()
 
     async def submit(self, payload: bytes, origin: str) -> Receipt:
         """Send one JSON message and wait for its commit. If this raises, send it again later."""
@@ -46,7 +51,7 @@ class Inlet:
         reply = asyncio.get_running_loop().create_future()
         self._waiting.add(reply)
         try:
-            await self._channel.send(value=_Parcel(Message(payload, origin), reply))
+            await self._channel.send(value=_Parcel(Message(payload, origin), reply, time.time()))
             receipt: Receipt = await reply
         finally:
             self._waiting.discard(reply)
@@ -55,16 +60,33 @@ class Inlet:
     def message(self, event: faust.EventT[Any]) -> Message:
         return cast(_Parcel, event.value).message
 
-    def committed(self, event: faust.EventT[Any], receipt: Receipt) -> None:
-        parcel = cast(_Parcel, event.value)
-        if not parcel.reply.done():
-            parcel.reply.set_result(receipt)
+    async def committed(
+        self, events: Events, receipts: Sequence[Receipt], batches: Sequence[Batch]
+    ) -> None:
+        parcels = [cast(_Parcel, event.value) for event in events]
+        count_commit(receipts, parcels[0].sent_s)
+        for parcel, receipt in zip(parcels, receipts, strict=True):
+            if not parcel.reply.done():
+                parcel.reply.set_result(receipt)
+
+    def hand_back(self, events: Events, error: DatabaseUnavailableError) -> bool:
+        for event in events:
+            if not (reply := cast(_Parcel, event.value).reply).done():
+                reply.set_exception(error)
+        return True
 
     def failed(self, error: Exception) -> None:
         self.error = error
+        self._failure.set()
         for reply in self._waiting:
             if not reply.done():
                 reply.set_exception(error)
+
+    async def watch(self) -> None:
+        """Raise the error with which the agent stops, if it ever does."""
+        await self._failure.wait()
+        assert self.error is not None
+        raise self.error
 
     async def drain(self) -> None:
         """Refuse new messages and wait for those under way, as stopping Faust would drop them."""
@@ -83,7 +105,7 @@ async def embedded_agent(pipeline: Pipeline) -> AsyncIterator[Inlet]:
         attach_agent(app, channel, pipeline, inlet)
         async with faust_app_running(app):
             app.flow_control.resume()
-            watch = asyncio.create_task(_watch_for_crash(app, inlet))
+            watch = asyncio.create_task(watch_for_crash(app, inlet))
             try:
                 yield inlet
             finally:
@@ -91,8 +113,8 @@ async def embedded_agent(pipeline: Pipeline) -> AsyncIterator[Inlet]:
                 watch.cancel()
 
 
-async def _watch_for_crash(app: faust.App, inlet: Inlet) -> None:
+async def watch_for_crash(app: faust.App, feed: Feed) -> None:
     """A crashed app drops messages without a word, so their senders have to be told."""
     while not app.crashed:
         await asyncio.sleep(0.2)
-    inlet.failed(CoilwatchError(f"the agent crashed: {app.crash_reason!r}"))
+    feed.failed(CoilwatchError(f"the agent crashed: {app.crash_reason!r}"))

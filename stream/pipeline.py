@@ -1,27 +1,36 @@
 """The way of a reading: store, window, estimate, assess and alert, in one transaction."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from sqlalchemy import Connection
 
-from coilwatch.db.assets import AssetRecord, load_assets
+from coilwatch.db.assets import AssetRecord, load_assets, store_assets
 from coilwatch.db.checkpoints import Checkpoint, latest_checkpoints
 from coilwatch.db.database import Database
 from coilwatch.db.events import delete_event, load_events, store_events
 from coilwatch.db.readings import load_readings, store_readings
 from coilwatch.db.rejected import store_rejections
-from coilwatch.domain.alert import Alert
-from coilwatch.domain.errors import InputError
+from coilwatch.domain.alert import HISTORY_US, Alert
+from coilwatch.domain.errors import CoilwatchError, InputError
 from coilwatch.domain.events import Event
 from coilwatch.domain.readings import Batch, Readings
 from coilwatch.domain.settings.root import Settings
-from coilwatch.domain.time import BEGINNING_US, END_US, format_time, now_micros
+from coilwatch.domain.time import BEGINNING_US, END_US, format_time, now_micros, parse_time
+from coilwatch.stream.admission import admit, assets_of
 from coilwatch.stream.assessors import Assessors
 from coilwatch.stream.ledger import Ledger
 from coilwatch.stream.merge import merge
 from coilwatch.stream.revision import ASSETS_PER_PAGE, Revision
+from coilwatch.stream.sensor_watch import watch_input
+from coilwatch.stream.stalls import RETRY_AFTER_US, StallError, report_stall
+
+T = TypeVar("T")
+_BEFORE_ALL_INPUT_US = parse_time("1000-01-01")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +44,8 @@ class Pipeline:
     """Every source goes through `process`. All state is in the database, so a pipeline may be
     stopped at any moment, and several may share one database.
 
-    `clock` only stamps rejected rows and model versions; no assessment depends on it.
+    `clock` stamps records and times the silence of sensors; no assessment depends on it. An
+    instance is for one thread at a time.
     """
 
     def __init__(
@@ -49,68 +59,130 @@ class Pipeline:
         self.database, self.settings, self.clock = database, settings, clock
         self.assessors = Assessors(settings)
         self._simulated = simulated
+        self._stalls: dict[str, tuple[int, str]] = {}
+        """The assets that could not be assessed: when to try again, and the reason."""
 
     def process(self, batch: Batch, *, replace: bool = False) -> Outcome:
         """Returns once the batch is committed. Processing it again changes nothing."""
-        incoming = batch.readings.take(batch.readings.order())
-        earliest_us = _earliest(incoming, batch.events)
-        with self.database.write() as connection:
-            self.assessors.refresh(connection)
-            known = load_assets(connection, list(earliest_us))
-            records = {asset: known.get(asset) or AssetRecord(asset) for asset in earliest_us}
-            in_order = self._in_order(connection, records, earliest_us)
-            stored = load_readings(connection, self._spans_to_compare(incoming, in_order))
-            merged = merge(stored, batch.readings, overwrite=replace)
-            new_readings = merged.readings.take(merged.changed)
-            new_events = _new_events(connection, batch.events)
-            ledger = Ledger(batch, merged, new_events)
-
-            store_readings(connection, new_readings)
-            store_events(connection, new_events)
-            store_rejections(connection, [*ledger.rejections, *ledger.replaced], self.clock())
-
-            changed_us = _earliest(new_readings, new_events)
-            changed = {asset: records[asset] for asset in changed_us}
-            self._note_input(changed, new_readings, new_events)
-            revision = Revision(connection, self.assessors, changed)
-            revision.extend({a: in_order[a] for a in changed if a in in_order}, merged.readings)
-            revision.recompute(
-                {
-                    asset: time_us if self.assessors.is_current(records[asset]) else BEGINNING_US
-                    for asset, time_us in changed_us.items()
-                    if asset not in in_order
-                }
-            )
-            return Outcome(ledger, revision.finish(self.clock()))
+        return self._write(assets_of(batch), partial(self._process, batch, replace))
 
     def replay(
         self, assets: Sequence[str] | None = None, progress: Callable[[float], None] | None = None
     ) -> int:
-        """Recompute assets from their stored input, with today's settings. Returns how many."""
+        """Recompute assets from their stored input, with today's settings. Returns how many.
+
+        If some cannot be assessed, it does the rest and then raises.
+        """
         with self.database.read() as connection:
             names = list(load_assets(connection, assets))
+        self._stalls.clear()
         # Small transactions let other writers in between.
         size = min(max(len(names) // 10, 1), ASSETS_PER_PAGE)
         for first in range(0, len(names), size):
-            with self.database.write() as connection:
-                self._recompute_whole(connection, names[first : first + size])
+            page = names[first : first + size]
+            self._write(page, partial(self._recompute_whole, page))
             if progress:
                 progress(min(first + size, len(names)) / len(names))
+        if self._stalls:
+            asset, (_, reason) = next(iter(self._stalls.items()))
+            raise CoilwatchError(
+                f"{len(self._stalls)} of {len(names)} assets could not be assessed and keep their "
+                f"earlier results. The first is {asset}: {reason}"
+            )
         return len(names)
 
     def remove_event(self, event: Event) -> None:
-        with self.database.write() as connection:
+        def remove(connection: Connection) -> None:
+            when = format_time(event.time_us)
             if not delete_event(connection, event):
-                when = format_time(event.time_us)
                 raise InputError(f"{event.asset} has no {event.kind} event at {when}")
-            self._recompute_whole(connection, [event.asset])
+            cut_us = load_assets(connection, [event.asset])[event.asset].pruned_before_us
+            if cut_us is not None and event.time_us < cut_us:
+                raise InputError(f"too old: retention has deleted the readings around {when}")
+            self._recompute_whole([event.asset], connection)
 
-    def _recompute_whole(self, connection: Connection, assets: Sequence[str]) -> None:
-        self.assessors.refresh(connection)
+        self._stalls.pop(event.asset, None)
+        self._write([event.asset], remove)
+
+    def _write(self, assets: Sequence[str], work: Callable[[Connection], T]) -> T:
+        """Run a transaction, and run it again without any assets that cannot be assessed."""
+        now_us = self.clock()
+        self._stalls = {asset: each for asset, each in self._stalls.items() if each[0] > now_us}
+        while True:
+            try:
+                with self.database.write(assets) as connection:
+                    self.assessors.refresh(connection)
+                    return work(connection)
+            except StallError as error:
+                for asset, reason in error.reasons.items():
+                    self._stalls[asset] = now_us + RETRY_AFTER_US, reason
+
+    def _process(self, batch: Batch, replace: bool, connection: Connection) -> Outcome:
+        began_s, now_us = time.monotonic(), self.clock()
+        known = load_assets(connection, assets_of(batch))
+        batch = admit(connection, batch, known, self.settings.limits)
+        incoming = batch.readings.take(batch.readings.order())
+        earliest_us = _earliest(incoming, batch.events)
+        records = {asset: known.get(asset) or AssetRecord(asset) for asset in earliest_us}
+        in_order = self._in_order(connection, records, earliest_us)
+        stored = load_readings(connection, self._spans_to_compare(incoming, in_order))
+        merged = merge(stored, batch.readings, overwrite=replace)
+        new_readings = merged.readings.take(merged.changed)
+        new_events = _new_events(connection, batch.events)
+        ledger = Ledger(batch, merged, new_events)
+
+        store_readings(connection, new_readings)
+        store_events(connection, new_events)
+        store_rejections(connection, [*ledger.rejections, *ledger.replaced], now_us)
+
+        changed_us = _earliest(new_readings, new_events)
+        changed = {asset: records[asset] for asset in changed_us}
+        self._note_input(changed, new_readings, new_events)
+        alerts = watch_input(connection, changed, new_readings, new_events, self.settings, now_us)
+        alerts += self._set_aside(connection, changed, changed_us)
+        revision = Revision(connection, self.assessors, changed)
+        revision.extend({a: in_order[a] for a in changed if a in in_order}, merged.readings)
+        revision.recompute(
+            {
+                asset: self._resume_at(record, changed_us[asset])
+                for asset, record in changed.items()
+                if asset not in in_order
+            }
+        )
+        self._note_loading(changed, time.monotonic() - began_s)
+        return Outcome(ledger, alerts + revision.finish(self.clock()))
+
+    def _recompute_whole(self, assets: Sequence[str], connection: Connection) -> None:
         records = load_assets(connection, assets)
+        self._set_aside(connection, records, dict.fromkeys(records, _BEFORE_ALL_INPUT_US))
         revision = Revision(connection, self.assessors, records, afresh=True)
         revision.recompute(dict.fromkeys(records, BEGINNING_US))
         revision.finish(self.clock())
+
+    def _set_aside(
+        self, connection: Connection, records: dict[str, AssetRecord], since_us: Mapping[str, int]
+    ) -> list[Alert]:
+        """Take the stalled assets out of `records`, noting where they will have to resume."""
+        alerts = []
+        for asset in sorted(self._stalls.keys() & records.keys()):
+            record = records.pop(asset)
+            record.stalled_since_us = _first(record.stalled_since_us, since_us[asset])
+            store_assets(connection, [record])
+            alerts += report_stall(connection, asset, self._stalls[asset][1], self.clock())
+        return alerts
+
+    def _resume_at(self, record: AssetRecord, changed_us: int) -> int:
+        if not self.assessors.is_current(record):
+            return BEGINNING_US
+        return _first(record.stalled_since_us, changed_us)
+
+    def _note_loading(self, records: Mapping[str, AssetRecord], spent_s: float) -> None:
+        """After a batch of history, the next may take as long, and may clear this one's alerts."""
+        now_us = self.clock()
+        until_us = now_us + self.settings.document.notify.settle.micros + round(3e6 * spent_s)
+        for record in records.values():
+            is_history = (record.last_input_us or 0) < now_us - HISTORY_US
+            record.loading_until_us = until_us if is_history else None
 
     def _in_order(
         self,
@@ -124,7 +196,7 @@ class Pipeline:
         for asset, record in records.items():
             if record.last_input_us is None:
                 resume[asset] = None
-            elif self.assessors.is_current(record):
+            elif self.assessors.is_current(record) and record.stalled_since_us is None:
                 newest_us = self.assessors[asset].block_start(record.last_input_us)
                 if earliest_us[asset] >= newest_us:
                     candidates[asset] = newest_us
@@ -156,6 +228,10 @@ class Pipeline:
             if record.last_input_us is None or time_us > record.last_input_us:
                 record.last_input_us = time_us
             record.simulated |= self._simulated
+
+
+def _first(earlier_us: int | None, time_us: int) -> int:
+    return time_us if earlier_us is None else min(earlier_us, time_us)
 
 
 def _earliest(readings: Readings, events: Sequence[Event]) -> dict[str, int]:

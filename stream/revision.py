@@ -2,14 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import groupby, pairwise
+from operator import attrgetter
 
 from sqlalchemy import Connection
 
+from coilwatch.alerts.doubling import DoublingPolicy
 from coilwatch.alerts.lifecycle import AlertBook
 from coilwatch.db.alerts import load_alerts, store_alerts
 from coilwatch.db.assessments import (
     drop_all_assessments,
     drop_assessments_since,
+    measured_levels,
     store_assessments,
 )
 from coilwatch.db.assets import AssetRecord, store_assets
@@ -23,17 +28,23 @@ from coilwatch.db.events import load_events
 from coilwatch.db.models import store_model
 from coilwatch.db.readings import load_readings, time_after
 from coilwatch.domain.alert import Alert
+from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.readings import Readings
 from coilwatch.domain.time import BEGINNING_US, END_US
 from coilwatch.stream.assessor import STATE_FORMAT, Assessor, Stretch
 from coilwatch.stream.assessors import Assessors
+from coilwatch.stream.retention import rebase
+from coilwatch.stream.stalls import blaming, report_recovery
 
 ASSETS_PER_PAGE = 100
 READINGS_PER_PAGE = 250_000
 
 
 class Revision:
-    """Give each of `records` to `extend` or to `recompute`, and then call `finish`."""
+    """Give each of `records` to `extend` or to `recompute`, and then call `finish`.
+
+    Both raise StallError for assets that cannot be assessed.
+    """
 
     def __init__(
         self,
@@ -48,15 +59,7 @@ class Revision:
         standing = defaultdict(list)
         for alert in load_alerts(connection, list(records)):
             standing[alert.asset].append(alert)
-        self._books = {
-            asset: AlertBook(
-                standing[asset],
-                assessors[asset].profile.maintenance,
-                record.as_of_us,
-                afresh=record.as_of_us is not None and (afresh or not assessors.is_current(record)),
-            )
-            for asset, record in records.items()
-        }
+        self._books = {asset: self._book(asset, standing[asset], afresh) for asset in records}
 
     def extend(self, checkpoints: Mapping[str, Checkpoint | None], readings: Readings) -> None:
         """Carry on from the newest checkpoints, with all the readings since then at hand."""
@@ -71,6 +74,11 @@ class Revision:
         if not since_us:
             return
         found = latest_checkpoints(self._connection, since_us)
+        for asset, cut in found.items():
+            if not self._assessors.is_current(self._records[asset]):
+                with blaming([asset], None):
+                    found[asset] = rebase(self._connection, self._assessors[asset], cut)
+                store_checkpoints(self._connection, [found[asset]])
         self._forget_after({asset: found.get(asset) for asset in since_us})
         waiting: list[tuple[str, Checkpoint | None]] = [(a, found.get(a)) for a in since_us]
         while waiting:
@@ -83,7 +91,7 @@ class Revision:
 
     def finish(self, now_us: int) -> list[Alert]:
         """Store what is left. Returns the alerts that were raised or cleared."""
-        changed, fleets = [], {}
+        changed, recovered, fleets = [], [], {}
         for asset, record in self._records.items():
             assessor = self._assessors[asset]
             if record.model_version != assessor.fleet.version:
@@ -92,13 +100,30 @@ class Revision:
             record.settings_digest = assessor.profile.digest
             record.state_format = STATE_FORMAT
             record.model_version = assessor.fleet.version
+            if record.stalled_since_us is not None:
+                record.stalled_since_us = None
+                recovered += report_recovery(self._connection, asset, now_us)
             self._books[asset].settle()
             changed += self._books[asset].changed
         for fleet in fleets.values():
             store_model(self._connection, fleet, now_us)
         store_assets(self._connection, self._records.values())
-        store_alerts(self._connection, changed)
-        return changed
+        store_alerts(self._connection, changed, now_us)
+        return changed + recovered
+
+    def _book(self, asset: str, standing: Sequence[Alert], afresh: bool) -> AlertBook:
+        record, profile = self._records[asset], self._assessors[asset].profile
+        rules = self._assessors.settings.alert_rules(asset)
+        cut_us = record.pruned_before_us
+        return AlertBook(
+            standing,
+            profile.maintenance,
+            record.as_of_us,
+            DoublingPolicy(profile.indicator, rules, partial(measured_levels, self._connection)),
+            afresh=record.as_of_us is not None
+            and (afresh or not self._assessors.is_current(record)),
+            fixed_before_us=BEGINNING_US if cut_us is None else cut_us,
+        )
 
     def _forget_after(self, checkpoints: Mapping[str, Checkpoint | None]) -> None:
         times = {a: found.time_us if found else BEGINNING_US for a, found in checkpoints.items()}
@@ -132,17 +157,31 @@ class Revision:
             groups[self._assessors[asset]][asset] = stretch
         taken = []
         for assessor, group in groups.items():
-            assessments, checkpoints = assessor.assess(group, readings)
+            with blaming(group, partial(_assess_alone, assessor, group, readings)):
+                assessments, checkpoints = assessor.assess(group, readings)
             store_assessments(self._connection, assessments)
             store_checkpoints(self._connection, checkpoints)
             taken += checkpoints
-            for index, assessment in enumerate(assessments, start=1):
-                asset = assessment.asset
-                is_last = index == len(assessments) or assessments[index].asset != asset
-                if is_last and group[asset].until_us < END_US:
-                    continue  # The page ends inside this window, and the next one completes it.
-                self._books[asset].judge(assessment)
-                record = self._records[asset]
-                record.life, record.as_of_us = assessment.life, assessment.as_of_us
-                record.window_start_us = assessment.window_start_us
+            for asset, own in groupby(assessments, attrgetter("asset")):
+                self._judge(list(own), group[asset])
         return taken
+
+    def _judge(self, assessments: Sequence[Assessment], stretch: Stretch) -> None:
+        """Judge one asset's new assessments."""
+        record = self._records[assessments[0].asset]
+        # A checkpoint's open window comes again with each update in the block after it.
+        repeated_before_us = min(record.as_of_us or BEGINNING_US, stretch.since_us)
+        # Where a page ends inside the last window, the next page completes it.
+        ending = [None] if stretch.until_us == END_US else []
+        for assessment, following in pairwise([*assessments, *ending]):
+            assert assessment is not None
+            if assessment.as_of_us >= repeated_before_us:
+                self._books[record.name].judge(assessment, following)
+            record.life, record.as_of_us = assessment.life, assessment.as_of_us
+            record.window_start_us = assessment.window_start_us
+
+
+def _assess_alone(
+    assessor: Assessor, stretches: Mapping[str, Stretch], readings: Readings, asset: str
+) -> None:
+    assessor.assess({asset: stretches[asset]}, readings)

@@ -1,11 +1,13 @@
 import json
 import os
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+import servers
 from coilwatch.cli.main import main
 from support import Plant
 
@@ -75,3 +77,58 @@ def coilwatch(tmp_path, monkeypatch, capsys):
         return Outcome(stopped.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with closing(servers.Postgres()) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path):
+    """Where to make a database: the test runs once on each kind."""
+    if request.param == "sqlite":
+        return str(tmp_path / "either.db")
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def plant_at():
+    """Make pipelines over given databases."""
+    with ExitStack() as stack:
+
+        def make(location, settings=None):
+            plant = Plant(location, settings)
+            stack.enter_context(plant.database)
+            return plant
+
+        yield make
+
+
+@pytest.fixture
+def webhook():
+    with closing(servers.Webhook()) as receiver:
+        yield receiver
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Start the command line as a process in the test's folder. Keywords set its environment."""
+    started = []
+
+    def start(*arguments, **environment):
+        started.append(servers.Coilwatch(tmp_path, arguments, environment))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        print(process.log)
+
+
+@pytest.fixture
+def serving():
+    """Serve a plant from a thread. Returns an HTTP client."""
+    with ExitStack() as stack:
+        yield lambda plant, **options: stack.enter_context(servers.served(plant, **options))

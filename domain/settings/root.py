@@ -7,17 +7,28 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from msgspec import Meta
 
 from coilwatch.domain.errors import InputError
+from coilwatch.domain.settings.alerts import AlertRules
 from coilwatch.domain.settings.files import Files
 from coilwatch.domain.settings.limits import Limits
+from coilwatch.domain.settings.notify import Notify
 from coilwatch.domain.settings.plant import Plant
 from coilwatch.domain.settings.profile import Profile
-from coilwatch.domain.settings.section import as_toml, fields_of, read_section
+from coilwatch.domain.settings.section import S, as_toml, fields_of, read_section
+from coilwatch.domain.settings.service import Kafka, Mqtt, Retention
 
 DEFAULT_CLASS = "default"
 _Tables = dict[str, dict[str, Any]]
 
 
-class Document(Profile, frozen=True):
+class _Overridable(Profile, frozen=True):
+    """Alert rules stay out of the profile, so that changing them recomputes no assessment."""
+
+    alerts: Annotated[AlertRules, Meta(description="Sensor and trend alerts, and escalation.")] = (
+        AlertRules()
+    )
+
+
+class Document(_Overridable, frozen=True):
     timezone: Annotated[
         str,
         Meta(description='The zone of times without an offset: an IANA name, like "Europe/Oslo".'),
@@ -25,6 +36,10 @@ class Document(Profile, frozen=True):
     limits: Annotated[Limits, Meta(description="What input is refused.")] = Limits()
     files: Annotated[Files, Meta(description="How files are read.")] = Files()
     plant: Annotated[Plant, Meta(description="How assets make up the plant.")] = Plant()
+    notify: Annotated[Notify, Meta(description="Who is told about alerts.")] = Notify()
+    kafka: Annotated[Kafka, Meta(description="For `worker`, `publish` and `serve`.")] = Kafka()
+    mqtt: Annotated[Mqtt, Meta(description="An MQTT source for `serve`.")] = Mqtt()
+    retention: Annotated[Retention, Meta(description="What is deleted, and when.")] = Retention()
     classes: Annotated[
         _Tables, Meta(description="A table per class of assets, like [classes.large.maintenance].")
     ] = {}  # noqa: RUF012 (msgspec copies an empty default)
@@ -51,11 +66,14 @@ class Settings:
         self.document = document = read_section(Document, table or {})
         self.zone = ZoneInfo(document.timezone)
         self.limits = document.limits
-        shared = Profile(**{key: getattr(document, key) for key in fields_of(Profile)})
-        self.classes = {DEFAULT_CLASS: shared} | {
-            name: read_section(Profile, overrides, f"classes.{name}", shared)
+        shared = _narrow(document, _Overridable)
+        classes = {DEFAULT_CLASS: shared} | {
+            name: read_section(_Overridable, overrides, f"classes.{name}", shared)
             for name, overrides in document.classes.items()
         }
+        self.classes = {name: _narrow(own, Profile) for name, own in classes.items()}
+        self._default_rules = classes[DEFAULT_CLASS].alerts
+        self._rules: dict[str, AlertRules] = {}
         self._class_of: dict[str, str] = {}
         self._profiles: dict[str, Profile] = {}
         for asset, entry in document.assets.items():
@@ -66,11 +84,18 @@ class Settings:
                     f"assets.{asset}.class = {as_toml(name)} is not allowed. "
                     f"The classes under [classes] are: {', '.join(self.classes)}"
                 )
-            base = self.classes[name]
-            self._profiles[asset] = read_section(Profile, overrides, f"assets.{asset}", base)
+            own = read_section(_Overridable, overrides, f"assets.{asset}", classes[name])
+            self._profiles[asset], self._rules[asset] = _narrow(own, Profile), own.alerts
 
     def asset_class(self, asset: str) -> str:
         return self._class_of.get(asset, DEFAULT_CLASS)
 
     def profile(self, asset: str) -> Profile:
         return self._profiles.get(asset) or self.classes[DEFAULT_CLASS]
+
+    def alert_rules(self, asset: str) -> AlertRules:
+        return self._rules.get(asset, self._default_rules)
+
+
+def _narrow(wide: Profile, section: type[S]) -> S:
+    return section(**{key: getattr(wide, key) for key in fields_of(section)})

@@ -15,6 +15,9 @@ import msgspec
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.time import Duration
 
+SECRET = {"secret": True}
+"""As a field's `Meta(extra=...)`, it keeps the value out of error messages."""
+
 
 class Section(msgspec.Struct, frozen=True, kw_only=True):
     def faults(self) -> Iterator[str]:
@@ -32,6 +35,7 @@ class Field(NamedTuple):
     description: str
     example: str | None
     required: bool
+    secret: bool
 
 
 @cache
@@ -43,7 +47,13 @@ def fields_of(section: type[Section]) -> dict[str, Field]:
         kind, *_, meta = get_args(hints[field.name])
         example = meta.examples[0] if meta.examples else None
         fields[field.encode_name] = Field(
-            field.name, hints[field.name], kind, meta.description, example, field.required
+            field.name,
+            hints[field.name],
+            kind,
+            meta.description,
+            example,
+            field.required,
+            meta.extra == SECRET,
         )
     return fields
 
@@ -100,6 +110,10 @@ def _read_duration(kind: type, value: Any) -> Duration:
 
 
 def _not_allowed(path: str, value: object, field: Field) -> InputError:
+    # A misplaced table or list of tables may hold a secret too.
+    items = value if isinstance(value, list) else [value]
+    if field.secret or any(isinstance(item, Mapping) for item in items):
+        return InputError(f"{path} is not allowed as it is given. {field.description}")
     return InputError(f"{path} = {as_toml(value)} is not allowed. {field.description}")
 
 

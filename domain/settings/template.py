@@ -11,8 +11,14 @@ _HEAD = """\
 # After a change, `coilwatch replay` brings stored assessments up to date.
 """
 _OVERRIDES = """\
-# [indicator], [model], [thermal], [expected] and [maintenance] can be overridden for a class of
-# assets and for one asset. An asset need not be listed: its first reading creates it.
+# A receiver of notifications. ${NAME} reads an environment variable.
+#
+# [notify.receivers.control-room]
+# webhook = "https://example.com/coilwatch"
+# secret = "${WEBHOOK_SECRET}"
+
+# [indicator], [model], [thermal], [expected], [maintenance] and [alerts] can be overridden for a
+# class and for one asset. An asset need not be listed: its first reading creates it.
 #
 # [classes.large.maintenance]
 # interval = "1y"

@@ -7,12 +7,15 @@ revision = "0001"
 down_revision = None
 
 _TIMESTAMP = sa.DateTime(timezone=True)
+# Names sort by code point on both databases, and SQLite numbers only a plain INTEGER key.
+_NAME = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+_SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 
 def upgrade() -> None:
     op.create_table(
         "assets",
-        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("name", _NAME, primary_key=True),
         sa.Column("asset_class", sa.Text, nullable=False),
         sa.Column("simulated", sa.Boolean, nullable=False),
         sa.Column("settings_digest", sa.Text, nullable=False),
@@ -22,10 +25,15 @@ def upgrade() -> None:
         sa.Column("life", sa.Integer),
         sa.Column("window_start", _TIMESTAMP),
         sa.Column("as_of", _TIMESTAMP),
+        sa.Column("stalled_since", _TIMESTAMP),
+        sa.Column("pruned_before", _TIMESTAMP),
+        sa.Column("loading_until", _TIMESTAMP),
+        sa.Column("silent_at", _TIMESTAMP),
+        sa.Column("channels", sa.LargeBinary),
     )
     op.create_table(
         "readings",
-        sa.Column("asset", sa.Text, nullable=False),
+        sa.Column("asset", _NAME, nullable=False),
         sa.Column("time_us", sa.BigInteger, nullable=False),
         sa.Column("sensor", sa.Text, nullable=False),
         sa.Column("level", sa.Double),
@@ -37,7 +45,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "events",
-        sa.Column("asset", sa.Text, nullable=False),
+        sa.Column("asset", _NAME, nullable=False),
         sa.Column("time", _TIMESTAMP, nullable=False),
         sa.Column("kind", sa.Text, nullable=False),
         sa.Column("sensor", sa.Text, nullable=False),
@@ -45,7 +53,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "rejected",
-        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("id", _SERIAL, primary_key=True),
         sa.Column("received_at", _TIMESTAMP, nullable=False),
         sa.Column("origin", sa.Text, nullable=False),
         sa.Column("line", sa.BigInteger, nullable=False),
@@ -70,7 +78,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "checkpoints",
-        sa.Column("asset", sa.Text, nullable=False),
+        sa.Column("asset", _NAME, nullable=False),
         sa.Column("time_us", sa.BigInteger, nullable=False),
         sa.Column("expires_us", sa.BigInteger, nullable=False),
         sa.Column("state", sa.LargeBinary, nullable=False),
@@ -79,7 +87,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "assessments",
-        sa.Column("asset", sa.Text, nullable=False),
+        sa.Column("asset", _NAME, nullable=False),
         sa.Column("window_start", _TIMESTAMP, nullable=False),
         sa.Column("life", sa.Integer, nullable=False),
         sa.Column("as_of", _TIMESTAMP, nullable=False),
@@ -111,9 +119,9 @@ def upgrade() -> None:
     )
     op.create_table(
         "alerts",
-        sa.Column("id", sa.Integer, primary_key=True),
-        sa.Column("asset", sa.Text, nullable=False),
-        sa.Column("life", sa.Integer, nullable=False),
+        sa.Column("id", _SERIAL, primary_key=True),
+        sa.Column("asset", _NAME, nullable=False),
+        sa.Column("life", sa.Integer),
         sa.Column("policy", sa.Text, nullable=False),
         sa.Column("severity", sa.Text, nullable=False),
         sa.Column("status", sa.Text, nullable=False),
@@ -122,6 +130,13 @@ def upgrade() -> None:
         sa.Column("message", sa.Text, nullable=False),
         sa.Column("cleared_at", _TIMESTAMP),
         sa.Column("cleared_because", sa.Text),
+        sa.Column("acknowledged_at", _TIMESTAMP),
+        sa.Column("acknowledged_by", sa.Text),
+        sa.Column("note", sa.Text),
+        sa.Column("shelved_until", _TIMESTAMP),
+        sa.Column("escalated_at", _TIMESTAMP),
+        sa.Column("waiting_since", _TIMESTAMP),
+        sa.Index("alerts_by_asset", "asset", "raised_at"),
         sa.Index(
             "one_standing_alert",
             "asset",
@@ -130,6 +145,42 @@ def upgrade() -> None:
             sqlite_where=sa.text("cleared_at IS NULL"),
             postgresql_where=sa.text("cleared_at IS NULL"),
         ),
+    )
+    op.create_table(
+        "alert_audit",
+        sa.Column("id", _SERIAL, primary_key=True),
+        sa.Column("alert_id", sa.BigInteger, nullable=False),
+        sa.Column("action", sa.Text, nullable=False),
+        sa.Column("at", _TIMESTAMP, nullable=False),
+        sa.Column("actor", sa.Text),
+        sa.Column("note", sa.Text),
+        sa.Index("audit_by_alert", "alert_id"),
+    )
+    op.create_table(
+        "outbox",
+        sa.Column("id", _SERIAL, primary_key=True),
+        sa.Column("alert_id", sa.BigInteger, nullable=False),
+        sa.Column("notice", sa.JSON, nullable=False),
+        sa.Column("queued_at", _TIMESTAMP, nullable=False),
+        sa.Column("receiver", sa.Text),
+        sa.Column("due_at", _TIMESTAMP, nullable=False),
+        sa.Column("attempts", sa.Integer, nullable=False),
+        sa.Column("last_error", sa.Text),
+        sa.Index("outbox_by_alert", "alert_id"),
+        sa.Index("outbox_by_receiver", "receiver", "due_at"),
+    )
+    op.create_table(
+        "kept_windows",
+        sa.Column("asset", _NAME, nullable=False),
+        sa.Column("until_us", sa.BigInteger, nullable=False),
+        sa.Column("window_us", sa.BigInteger, nullable=False),
+        sa.Column("thresholds", sa.JSON, nullable=False),
+        sa.Column("windows", sa.LargeBinary, nullable=False),
+        sa.PrimaryKeyConstraint("asset", "until_us"),
+    )
+    op.create_table(
+        "locks",
+        sa.Column("subject", _NAME, primary_key=True),
     )
     op.execute(
         """

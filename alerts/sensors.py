@@ -1,0 +1,167 @@
+"""Follows the channels of many assets through a batch, and through time without one."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from msgspec import Struct
+
+from coilwatch.alerts.channels import (
+    PAUSE_US,
+    SILENT,
+    STUCK_READINGS,
+    Channel,
+    Sample,
+    Turn,
+)
+from coilwatch.domain.arrays import Bools, Floats, Ints
+from coilwatch.domain.events import Event, EventKind
+from coilwatch.domain.readings import LEVEL, RUNNING, TEMPERATURE, Readings
+from coilwatch.domain.settings.alerts import AlertRules
+from coilwatch.domain.settings.root import Settings
+from coilwatch.domain.time import BEGINNING_US
+from coilwatch.estimators.windowing import segments
+
+_MOST_CHANNELS = 256
+_CONTEXT_ROWS = 64
+_NEARLY_DUE = 0.2
+
+
+class Senses(Struct, array_like=True):
+    """One asset's channels and its running clock. It is plain data of bounded size."""
+
+    time_us: int = BEGINNING_US
+    run_us: int = 0
+    running: bool = False
+    channels: list[Channel] = []
+
+    def channel(self, sensor: str, quantity: int) -> Channel:
+        for each in self.channels:
+            if each.quantity == quantity and each.sensor == sensor:
+                return each
+        new = Channel(sensor, quantity)
+        if len(self.channels) < _MOST_CHANNELS:
+            self.channels.append(new)
+        return new
+
+    def calling(self, policy: str) -> list[Channel]:
+        return [channel for channel in self.channels if policy in channel.calls]
+
+    def note_event(self, event: Event) -> list[Turn]:
+        """A changed sensor is forgotten. After a failure or a rewind no reading is expected."""
+        if event.kind is not EventKind.SENSOR_CHANGED:
+            self.running &= event.kind is EventKind.COMMISSIONED or event.time_us < self.time_us
+            return []
+        gone = [
+            channel
+            for channel in self.channels
+            if event.sensor in ("", channel.sensor) and channel.time_us < event.time_us
+        ]
+        self.channels = [channel for channel in self.channels if channel not in gone]
+        return [Turn(event.time_us, policy, None) for channel in gone for policy in channel.calls]
+
+    def silent_at_us(self, rules: AlertRules) -> int | None:
+        return min((due_us for _, due_us, _ in self._deadlines(rules)), default=None)
+
+    def fall_silent(self, rules: AlertRules, now_us: int) -> list[Turn]:
+        """If a channel is overdue, mark it. Those nearly due go with it, to make one alert."""
+        deadlines = self._deadlines(rules)
+        if not any(due_us <= now_us for _, due_us, _ in deadlines):
+            return []
+        for channel, due_us, allowance_us in deadlines:
+            if due_us - _NEARLY_DUE * allowance_us <= now_us:
+                channel.calls = [*channel.calls, SILENT]
+        return [Turn(now_us, SILENT, "; ".join(each.silence() for each in self.calling(SILENT)))]
+
+    def _deadlines(self, rules: AlertRules) -> list[tuple[Channel, int, int]]:
+        """Silence counts from a reading's arrival too, so old history is not silent on loading."""
+        found = []
+        for channel in self.channels if SILENT not in rules.off else ():
+            allowance_us = channel.allowance_us(rules)
+            left_us = allowance_us - (self.run_us - channel.run_us)
+            if SILENT not in channel.calls and (self.running or left_us <= 0):
+                due_us = max(self.time_us + left_us, channel.heard_at_us + allowance_us)
+                found.append((channel, due_us, allowance_us))
+        return found
+
+
+def follow_readings(
+    senses: Mapping[str, Senses], readings: Readings, settings: Settings, now_us: int
+) -> dict[str, list[Turn]]:
+    """`readings` must be in order. Those older than their channel's latest are passed over."""
+    turns: defaultdict[str, list[Turn]] = defaultdict(list)
+    if not len(readings):
+        return turns
+    running, run_us = _advance_clocks(senses, readings)
+    for quantity in (LEVEL, TEMPERATURE):
+        rows = np.flatnonzero(running & ~np.isnan(readings.values[:, quantity]))
+        rows = rows[np.lexsort((readings.sensor[rows], readings.asset[rows]))]
+        first = segments.starts(readings.asset[rows], readings.sensor[rows])
+        owner = segments.numbering(first)
+        assets = [readings.asset_names[code] for code in readings.asset[rows[first]].tolist()]
+        sensors = [readings.sensor_names[code] for code in readings.sensor[rows[first]].tolist()]
+        channels = [senses[a].channel(s, quantity) for a, s in zip(assets, sensors, strict=True)]
+        rules = [settings.alert_rules(asset) for asset in assets]
+
+        is_new = readings.time_us[rows] > np.array([c.time_us for c in channels], np.int64)[owner]
+        rows, owner = rows[is_new], owner[is_new]
+        if not len(rows):
+            continue
+        first, value = segments.starts(owner), readings.values[rows, quantity]
+        gap_us = np.diff(run_us[rows], prepend=0)
+        gap_us[first] = run_us[rows[first]] - np.array([c.run_us for c in channels])[owner[first]]
+        notable = first | segments.ends(first) | (gap_us > PAUSE_US) | _repeating(value)
+        if quantity == TEMPERATURE:
+            limit_c = np.array([each.max_temperature_c for each in rules])[owner]
+            notable |= value > limit_c - 10
+        kept = _near(notable)
+
+        columns = (readings.time_us[rows], run_us[rows], gap_us, value)
+        samples = list(map(Sample, *(column[kept].tolist() for column in columns)))
+        edges = np.searchsorted(owner[kept], np.arange(len(channels) + 1)).tolist()
+        for number, (asset, channel) in enumerate(zip(assets, channels, strict=True)):
+            if own := samples[edges[number] : edges[number + 1]]:
+                floor = abs(settings.profile(asset).indicator.thresholds[0]) / 2
+                turns[asset] += channel.follow(own, rules[number], floor)
+                channel.heard_at_us = now_us
+    return turns
+
+
+def _advance_clocks(senses: Mapping[str, Senses], readings: Readings) -> tuple[Bools, Ints]:
+    """Whether the asset runs at each reading, and its running clock then.
+
+    The stops before an asset's latest reading are not remembered, so late ones assume none.
+    """
+    first = segments.starts(readings.asset)
+    owner = segments.numbering(first)
+    own = [senses[readings.asset_names[code]] for code in readings.asset[first].tolist()]
+    latest_us, ran_us, was_running = np.array([(s.time_us, s.run_us, s.running) for s in own]).T
+    instant = segments.numbering(segments.starts(readings.asset, readings.time_us))
+    running = (np.bincount(instant, readings.values[:, RUNNING] == 0) == 0)[instant]
+
+    late_us = np.maximum(latest_us[owner] - readings.time_us, 0)
+    time_us = readings.time_us + late_us
+    state = np.where(late_us > 0, was_running[owner], running)
+    steps = np.diff(time_us, prepend=0) * np.roll(state, 1)
+    steps[first] = ran_us + (time_us[first] - latest_us) * was_running
+    run_us = segments.running_sum(steps, first)
+    last = segments.ends(first)
+    ends = zip(own, *(column[last].tolist() for column in (time_us, run_us, state)), strict=True)
+    for each, end_us, total_us, runs in ends:
+        each.time_us, each.run_us, each.running = end_us, total_us, bool(runs)
+    return running, run_us - late_us
+
+
+def _repeating(value: Floats) -> Bools:
+    """True at least on the later rows of any long run of one value."""
+    same = np.ones(len(value), dtype=bool)
+    for lag in (1, STUCK_READINGS // 4, STUCK_READINGS // 2):
+        same &= value == np.roll(value, lag)
+    return same
+
+
+def _near(notable: Bools) -> Bools:
+    """Channels remember only so much, so long uneventful stretches can be skipped."""
+    count, row = np.append(0, np.cumsum(notable)), np.arange(len(notable))
+    before, after = np.maximum(row - _CONTEXT_ROWS, 0), np.minimum(row + _CONTEXT_ROWS, len(row))
+    return np.asarray(count[after] > count[before])

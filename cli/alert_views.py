@@ -1,0 +1,44 @@
+"""Alerts and their audit trails, as people read them."""
+
+from collections.abc import Sequence
+from datetime import tzinfo
+
+from rich.text import Text
+
+from coilwatch.cli.output import print_table
+from coilwatch.cli.views import local_time
+from coilwatch.domain.alert import Alert, AuditEntry
+
+_STYLES = {"warning": "yellow", "critical": "red"}
+
+
+def show_alerts(alerts: Sequence[Alert], zone: tzinfo) -> None:
+    rows: list[list[str | Text]] = [
+        [
+            str(alert.id),
+            alert.asset,
+            alert.policy,
+            Text(alert.severity, _STYLES[alert.severity]),
+            local_time(alert.raised_at_us, zone),
+            describe_status(alert, zone),
+            alert.message,
+        ]
+        for alert in alerts
+    ]
+    headings = ["ID", "Asset", "Policy", "Severity", "Raised", "Status", "Message"]
+    print_table(headings, rows, right=["ID"])
+
+
+def show_audit(entries: Sequence[AuditEntry], zone: tzinfo) -> None:
+    rows = [[local_time(e.at_us, zone), e.action, e.by or "-", e.note or ""] for e in entries]
+    print_table(["Recorded", "Action", "By", "Note"], rows)
+
+
+def describe_status(alert: Alert, zone: tzinfo) -> str:
+    if alert.cleared_at_us is not None:
+        return f"cleared {local_time(alert.cleared_at_us, zone)}: {alert.cleared_because}"
+    if alert.shelved_until_us is not None:
+        return f"shelved until {local_time(alert.shelved_until_us, zone)}"
+    if alert.status == "acknowledged":
+        return f"acknowledged by {alert.acknowledged_by}"
+    return "raised" if alert.escalated_at_us is None else "raised, escalated"

@@ -1,0 +1,101 @@
+"""`coilwatch notify` and its subcommands."""
+
+from typing import Annotated
+
+import typer
+
+from coilwatch.cli.context import JsonFlag, Options, options_of
+from coilwatch.cli.output import print_json_list, print_table, print_text
+from coilwatch.domain.alert import Alert, AuditEntry
+from coilwatch.domain.errors import CoilwatchError, InputError
+from coilwatch.domain.time import format_time, now_micros
+
+
+def send_test(
+    context: typer.Context,
+    receiver: Annotated[
+        str | None, typer.Argument(metavar="[RECEIVER]", help="One receiver. Default: all.")
+    ] = None,
+) -> None:
+    """Send a test notification at once, and say how it went."""
+    from coilwatch.alerts.senders import DeliveryError, build_senders
+    from coilwatch.db.outbox import new_notice
+
+    options, now_us = options_of(context), now_micros()
+    _require_receivers(options)
+    senders = build_senders(options.settings.document.notify)
+    if receiver is not None and receiver not in senders:
+        raise InputError(f"no receiver is named {receiver!r}. There are: {', '.join(senders)}")
+    message = "This is a test of Coilwatch's notifications. Nothing is wrong."
+    alert = Alert(
+        id=0, asset="TEST", policy="test", severity="warning", raised_at_us=now_us, message=message
+    )
+    failed = []
+    for name in senders if receiver is None else [receiver]:
+        try:
+            senders[name](new_notice(alert, AuditEntry("raised", now_us)))
+            print_text(f"{name}: delivered")
+        except DeliveryError as error:
+            print_text(f"{name}: {error}")
+            failed.append(name)
+    if failed:
+        raise CoilwatchError(f"not delivered to {', '.join(failed)}")
+
+
+def send(context: typer.Context) -> None:
+    """Escalate and deliver what is due, once. `serve` and `worker` do so all the time."""
+    from coilwatch.db.outbox import load_backlog
+    from coilwatch.stream.courier import Courier
+    from coilwatch.stream.desk import review_alerts
+    from coilwatch.stream.kafka.client import kafka_settings
+
+    options, delivered = options_of(context), 0
+    if kafka_settings(options.settings):
+        raise InputError("a Kafka broker is set, so the workers send the notifications")
+    _require_receivers(options)
+    with options.database() as database:
+        courier = Courier(database, options.settings.document.notify)
+        review_alerts(database, options.settings, now_micros())
+        courier.route(hold=False)
+        for name in courier.senders:
+            while courier.deliver_next(name):
+                delivered += 1
+        with database.read() as connection:
+            left = [each for each in load_backlog(connection) if each.receiver in courier.senders]
+    print_text(f"Notifications delivered: {delivered}.")
+    if left:
+        raise CoilwatchError(f"{sum(each.waiting for each in left)} wait. See `notify status`")
+
+
+def status(context: typer.Context, as_json: JsonFlag = False) -> None:
+    """Show the notifications that wait, by receiver."""
+    from coilwatch.db.outbox import load_backlog
+
+    with options_of(context).database() as database, database.read() as connection:
+        rows = [
+            (each.receiver, each.waiting, format_time(each.oldest_us), each.last_error)
+            for each in load_backlog(connection)
+        ]
+    if as_json:
+        keys = ("receiver", "waiting", "oldest", "last_error")
+        print_json_list(dict(zip(keys, row, strict=True)) for row in rows)
+    elif rows:
+        cells = [[a or "(not yet routed)", str(b), f"{c[:19]}Z", d or ""] for a, b, c, d in rows]
+        print_table(["Receiver", "Waiting", "Oldest", "Last error"], cells, right=["Waiting"])
+    else:
+        print_text("No notifications wait.")
+
+
+def _require_receivers(options: Options) -> None:
+    if not options.settings.document.notify.receivers:
+        raise InputError("no receiver is set: add a table like [notify.receivers.control-room]")
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(
+        no_args_is_help=True, rich_markup_mode=None, help="Test, send and inspect notifications."
+    )
+    group.command("test")(send_test)
+    for command in (send, status):
+        group.command()(command)
+    app.add_typer(group, name="notify")

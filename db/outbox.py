@@ -1,0 +1,92 @@
+"""Notices on their way out. One has no receiver until it is routed, and is deleted once sent."""
+
+import uuid
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, delete, exists, func, insert, select, update
+
+from coilwatch.db.tables import outbox
+from coilwatch.domain.alert import Alert, AuditEntry
+
+
+class Letter(NamedTuple):
+    """A row of the table, with the columns in order."""
+
+    id: int
+    alert_id: int
+    notice: dict[str, Any]
+    queued_at_us: int
+    receiver: str | None
+    due_at_us: int
+    attempts: int
+    last_error: str | None
+
+
+class Backlog(NamedTuple):
+    receiver: str | None
+    waiting: int
+    oldest_us: int
+    last_error: str | None
+
+
+def new_notice(alert: Alert, entry: AuditEntry) -> dict[str, Any]:
+    """What receivers are sent. Its id is their idempotency key."""
+    return {"id": str(uuid.uuid4()), **entry.as_document(), "alert": alert.as_document()}
+
+
+def queue_notice(connection: Connection, alert: Alert, entry: AuditEntry) -> None:
+    connection.execute(insert(outbox), _row(alert.id, new_notice(alert, entry), entry.at_us, None))
+
+
+def unrouted_letters(connection: Connection) -> list[Letter]:
+    query = select(outbox).where(outbox.c.receiver.is_(None)).order_by(outbox.c.id)
+    return [Letter(*row) for row in connection.execute(query)]
+
+
+def route_letter(connection: Connection, letter: Letter, receivers: Iterable[str]) -> None:
+    """Replace it with a copy for each receiver."""
+    for name in receivers:
+        row = _row(letter.alert_id, letter.notice, letter.queued_at_us, name)
+        connection.execute(insert(outbox), row)
+    drop_letter(connection, letter)
+
+
+def next_letter(connection: Connection, receiver: str, now_us: int) -> Letter | None:
+    """The one that has been due longest, but never ahead of an earlier one about its alert."""
+    earlier = outbox.alias()
+    is_behind = exists().where(
+        earlier.c.alert_id == outbox.c.alert_id,
+        earlier.c.receiver == receiver,
+        earlier.c.id < outbox.c.id,
+    )
+    query = select(outbox).where(outbox.c.receiver == receiver, outbox.c.due_at <= now_us)
+    query = query.where(~is_behind).order_by(outbox.c.due_at, outbox.c.id).limit(1)
+    row = connection.execute(query).first()
+    return Letter(*row) if row else None
+
+
+def postpone_letter(connection: Connection, letter: Letter, due_us: int, error: str | None) -> None:
+    """With an error, it counts as an attempt."""
+    failure = {"attempts": letter.attempts + 1, "last_error": error} if error else {}
+    connection.execute(update(outbox).where(_is(letter)), {"due_at": due_us, **failure})
+
+
+def drop_letter(connection: Connection, letter: Letter) -> None:
+    connection.execute(delete(outbox).where(_is(letter)))
+
+
+def load_backlog(connection: Connection) -> list[Backlog]:
+    totals = func.count(), func.min(outbox.c.queued_at), func.max(outbox.c.last_error)
+    query = select(outbox.c.receiver, *totals).group_by(outbox.c.receiver)
+    return [Backlog(*row) for row in connection.execute(query)]
+
+
+def _is(letter: Letter) -> Any:
+    # SQLite gives a deleted row's id to the next row.
+    return (outbox.c.id == letter.id) & (outbox.c.queued_at == letter.queued_at_us)
+
+
+def _row(alert_id: int | None, notice: object, at_us: int, receiver: str | None) -> dict[str, Any]:
+    times = {"queued_at": at_us, "due_at": at_us}
+    return {"alert_id": alert_id, "notice": notice, "receiver": receiver, "attempts": 0, **times}

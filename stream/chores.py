@@ -1,0 +1,97 @@
+"""What a running service does by the clock, each job in a thread of its own."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import NamedTuple
+
+from coilwatch.domain.errors import CoilwatchError
+from coilwatch.stream.assessors import Assessors
+from coilwatch.stream.courier import Courier
+from coilwatch.stream.desk import review_alerts
+from coilwatch.stream.pipeline import Pipeline
+from coilwatch.stream.retention import prune
+from coilwatch.stream.sensor_watch import check_silence
+
+_CATCH_UP_S = 300.0
+_STOP_WAIT_S = 10.0
+
+_log = logging.getLogger(__name__)
+
+
+class Chore(NamedTuple):
+    """`work` must not use the agent's pipeline or assessors, which are for one thread."""
+
+    name: str
+    work: Callable[[], bool | None]
+    """Returning True says that there is more to do at once."""
+    every_s: float
+    first_after_s: float = 0.0
+
+
+def standard_chores(pipeline: Pipeline, courier: Courier) -> list[Chore]:
+    database, settings, clock = pipeline.database, pipeline.settings, pipeline.clock
+    checked, assessors = False, Assessors(settings)
+    pruning = iter(list[int]())
+
+    def watch_silence() -> None:
+        nonlocal checked
+        check_silence(database, settings, clock(), everything=not checked)
+        checked = True
+
+    def prune_a_little() -> bool:
+        nonlocal pruning
+        if next(pruning, None) is None:
+            pruning = prune(database, assessors, clock())
+            if next(pruning, None) is None:
+                return False
+        time.sleep(0.2)  # SQLite's waiting writers poll, and would never get their turn.
+        return True
+
+    # After an outage, the readings that wait in a broker must get in before silence is judged.
+    silent_after = settings.document.alerts.silent_after
+    grace_s = min(_CATCH_UP_S, silent_after.micros / 1e6) if silent_after else _CATCH_UP_S
+    return [
+        Chore("silence", watch_silence, min(grace_s / 2, 60), grace_s),
+        Chore("escalation", lambda: review_alerts(database, settings, clock()), 5),
+        Chore("retention", prune_a_little, 3600),
+        Chore("routing", courier.route, 0.5),
+        *(
+            Chore(f"delivery to {name}", partial(courier.deliver_next, name), 0.5)
+            for name in courier.senders
+        ),
+    ]
+
+
+@asynccontextmanager
+async def running_chores(chores: Sequence[Chore]) -> AsyncIterator[None]:
+    """A chore that hangs, as on a dead receiver, holds up neither the others nor the exit."""
+    stop = threading.Event()
+    threads = [
+        threading.Thread(target=_repeat, args=(chore, stop), name=chore.name, daemon=True)
+        for chore in chores
+    ]
+    for thread in threads:
+        thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        deadline = time.monotonic() + _STOP_WAIT_S
+        for thread in threads:
+            await asyncio.to_thread(thread.join, max(deadline - time.monotonic(), 0))
+
+
+def _repeat(chore: Chore, stop: threading.Event) -> None:
+    wait_s = chore.first_after_s
+    while not stop.wait(wait_s):
+        try:
+            wait_s = 0 if chore.work() else chore.every_s
+        except Exception as error:
+            expected = isinstance(error, CoilwatchError)
+            _log.warning("%s: %s", chore.name, error, exc_info=not expected)
+            wait_s = min(max(chore.every_s, 2), 60)

@@ -1,0 +1,1 @@
+"""Kafka as the source of readings, and as a destination of results."""

@@ -1,0 +1,149 @@
+"""Runs the agent on Kafka. An offset is committed only after the database commit."""
+
+import asyncio
+import logging
+import tempfile
+from collections.abc import Sequence
+from contextlib import AsyncExitStack, suppress
+from typing import Any
+
+import faust
+import msgspec
+from faust.contrib.asgi import faust_app_running
+
+from coilwatch.db.assessments import assessments_covering
+from coilwatch.db.database import DatabaseUnavailableError
+from coilwatch.domain.readings import Batch, Receipt
+from coilwatch.domain.settings.service import Kafka
+from coilwatch.domain.time import BEGINNING_US, END_US
+from coilwatch.formats.messages import Message
+from coilwatch.stream.agent import MESSAGES_PER_BATCH, Events, attach_agent
+from coilwatch.stream.chores import running_chores, standard_chores
+from coilwatch.stream.courier import Courier
+from coilwatch.stream.embedded import watch_for_crash
+from coilwatch.stream.kafka.client import Producer, Record, open_producer
+from coilwatch.stream.links import BrokerUnavailableError, password_of, tls_context
+from coilwatch.stream.metrics import count_commit
+from coilwatch.stream.pipeline import Pipeline
+from coilwatch.stream.stopping import stopping_on_signals
+
+_STOP_WAIT_S = 20.0
+_log = logging.getLogger(__name__)
+
+
+class _TopicFeed:
+    def __init__(self, pipeline: Pipeline, producer: Producer, stop: asyncio.Event) -> None:
+        self._pipeline, self._producer, self._stop = pipeline, producer, stop
+        self.error: Exception | None = None
+
+    def message(self, event: faust.EventT[Any]) -> Message:
+        record = event.message
+        origin = f"kafka {record.topic}/{record.partition}@{record.offset}"
+        return Message(record.value or b"", origin)
+
+    async def committed(
+        self, events: Events, receipts: Sequence[Receipt], batches: Sequence[Batch]
+    ) -> None:
+        """Publishing comes before the acknowledgement, so a crash repeats it and loses nothing."""
+        records = await asyncio.to_thread(self._assessments, batches)
+        count_commit(receipts, events[0].message.timestamp)
+        while True:
+            try:
+                return await self._producer.send(self._producer.kafka.assessments_topic, records)
+            except BrokerUnavailableError as error:
+                _log.warning("%s", error)
+                await asyncio.sleep(1)
+
+    def hand_back(self, events: Events, error: DatabaseUnavailableError) -> bool:
+        return False
+
+    def failed(self, error: Exception) -> None:
+        self.error = error
+        self._stop.set()
+
+    def _assessments(self, batches: Sequence[Batch]) -> list[Record]:
+        """Those of the windows that the input falls in, whether it was new or not."""
+        ends = [(event.asset, event.time_us) for batch in batches for event in batch.events]
+        for batch in batches:
+            readings = batch.readings.take(batch.readings.order())
+            for asset, (first, end) in readings.spans().items():
+                ends += [(asset, int(readings.time_us[row])) for row in (first, end - 1)]
+        spans: dict[str, tuple[str, int, int]] = {}
+        for asset, time_us in ends:
+            time_us -= time_us % self._pipeline.settings.profile(asset).indicator.window.micros
+            _, since_us, until_us = spans.get(asset, (asset, END_US, BEGINNING_US))
+            spans[asset] = asset, min(since_us, time_us), max(until_us, time_us)
+        with self._pipeline.database.read() as connection:
+            found = assessments_covering(connection, list(spans.values()))
+        return [(each.asset, msgspec.json.encode(each.as_document())) for each in found]
+
+
+async def run_worker(pipeline: Pipeline, kafka: Kafka) -> None:
+    """Work until SIGINT or SIGTERM. An error that cannot be retried ends it, and is raised."""
+    stop = asyncio.Event()
+    topics = kafka.readings_topic, kafka.assessments_topic, kafka.alerts_topic
+    async with AsyncExitStack() as stack:
+        stack.enter_context(stopping_on_signals(stop))
+        producer = await stack.enter_async_context(open_producer(kafka, *topics))
+        notify = pipeline.settings.document.notify
+        courier = Courier(pipeline.database, notify, to_kafka=producer.send_notice)
+        await stack.enter_async_context(running_chores(standard_chores(pipeline, courier)))
+        # Faust insists on a folder for its tables, although there are none.
+        app = _faust_app(kafka, stack.enter_context(tempfile.TemporaryDirectory()))
+        feed = _TopicFeed(pipeline, producer, stop)
+        attach_agent(app, app.topic(kafka.readings_topic, value_serializer="raw"), pipeline, feed)
+        consuming = asyncio.create_task(_consume(app, feed, kafka))
+        await stop.wait()
+        # Faust waits for the batch in hand, which never ends while the database is down.
+        consuming.cancel()
+        await asyncio.wait([consuming], timeout=1 if feed.error else _STOP_WAIT_S)
+    if feed.error:
+        raise feed.error
+    _log.info("stopped")
+
+
+async def _consume(app: faust.App, feed: _TopicFeed, kafka: Kafka) -> None:
+    try:
+        async with faust_app_running(app):
+            _log.info("consuming %s from %s", kafka.readings_topic, kafka.brokers)
+            with suppress(asyncio.CancelledError):
+                await watch_for_crash(app, feed)
+    except Exception as error:
+        feed.failed(error)
+
+
+def _faust_app(kafka: Kafka, folder: str) -> faust.App:
+    session_s = kafka.session_timeout.micros / 1e6
+    return faust.App(
+        kafka.group,
+        broker=[f"kafka://{address}" for address in (kafka.brokers or "").split(",")],
+        broker_credentials=credentials(kafka),
+        broker_session_timeout=session_s,
+        broker_request_timeout=max(90, 2 * session_s),
+        broker_heartbeat_interval=min(session_s / 6, 3),
+        broker_commit_interval=1.0,
+        consumer_auto_offset_reset="earliest",
+        key_serializer="raw",
+        value_serializer="raw",
+        stream_buffer_maxsize=MESSAGES_PER_BATCH,
+        # With no tables there is nothing to recover, and partitions can be dealt out in turn.
+        stream_recovery_delay=0.0,
+        table_standby_replicas=0,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        store="memory://",
+        web_enabled=False,
+        datadir=folder,
+    )
+
+
+def credentials(kafka: Kafka) -> faust.SASLCredentials | faust.SSLCredentials | None:
+    context = tls_context(kafka, "kafka")
+    if kafka.username:
+        return faust.SASLCredentials(
+            username=kafka.username,
+            password=password_of(kafka, "kafka"),
+            ssl_context=context,
+            mechanism=kafka.sasl_mechanism,
+        )
+    return faust.SSLCredentials(context) if context else None

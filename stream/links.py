@@ -1,0 +1,38 @@
+"""What connections to Kafka and MQTT brokers have in common."""
+
+import ssl
+from typing import Protocol
+
+from coilwatch.domain.errors import CoilwatchError, InputError
+from coilwatch.domain.readings import Receipt
+from coilwatch.domain.secrets import reveal
+from coilwatch.domain.settings.service import Link
+
+
+class BrokerUnavailableError(CoilwatchError):
+    """The broker did not confirm, and may do so if it is tried again."""
+
+
+class Sink(Protocol):
+    """Where a source hands its messages: the embedded agent, or Kafka."""
+
+    async def submit(self, payload: bytes, origin: str) -> Receipt:
+        """Returns once the message is safe. If this raises, send it again later."""
+
+
+def tls_context(link: Link, section: str) -> ssl.SSLContext | None:
+    if not link.tls:
+        return None
+    key = "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=link.ca_file)
+        if link.cert_file:
+            key = "cert_file"
+            context.load_cert_chain(link.cert_file, link.key_file, password="")
+    except OSError as error:
+        raise InputError(f"{section}.{key} cannot be loaded: {error.strerror}") from None
+    return context
+
+
+def password_of(link: Link, section: str) -> str:
+    return reveal(link.password or "", f"{section}.password")

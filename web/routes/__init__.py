@@ -1,0 +1,1 @@
+"""One router a file. `web/app.py` lists them."""

@@ -1,0 +1,71 @@
+"""Routes for assessments. An asset's name may hold slashes."""
+
+import re
+from operator import attrgetter
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Request
+
+from coilwatch.db.assessments import assessment_history, latest_assessments
+from coilwatch.domain.errors import InputError
+from coilwatch.domain.time import parse_time
+from coilwatch.web import schemas
+from coilwatch.web.replies import PAGE_SIZE, Json, Limit, page
+from coilwatch.web.service import Served, require_asset
+
+router = APIRouter(prefix="/api/v1/assets", tags=["assets"])
+_Time = Annotated[str | None, Query(description="ISO 8601, compared with as_of and included.")]
+
+
+@router.get("", responses=schemas.list_of(schemas.ASSESSMENT))
+def list_assets(
+    request: Request,
+    service: Served,
+    limit: Limit = PAGE_SIZE,
+    after: Annotated[str | None, Query(pattern=r"^[^\x00]*$")] = None,
+) -> Json:
+    """The latest assessment of each asset, by name."""
+    with service.database.read() as connection:
+        found = latest_assessments(connection, after=after, limit=limit + 1)
+    return page(request, found, limit, attrgetter("asset"))
+
+
+@router.get("/{asset:path}/history", responses=schemas.list_of(schemas.ASSESSMENT))
+def asset_history(
+    asset: str,
+    request: Request,
+    service: Served,
+    since: _Time = None,
+    until: _Time = None,
+    limit: Limit = PAGE_SIZE,
+    after: Annotated[str | None, Query(max_length=60)] = None,
+) -> Json:
+    """One assessment per window with data, oldest first."""
+    zone = service.settings.zone
+    since_us, until_us = (None if t is None else parse_time(t, zone) for t in (since, until))
+    if since_us is not None and until_us is not None and since_us > until_us:
+        raise InputError(f"since {since} is later than until {until}")
+    with service.database.read() as connection:
+        require_asset(connection, asset)
+        rest = None if after is None else _read_cursor(after)
+        found = list(
+            assessment_history(connection, asset, since_us, until_us, after=rest, limit=limit + 1)
+        )
+    return page(request, found, limit, lambda last: f"{last.window_start_us}_{last.life}")
+
+
+@router.get("/{asset:path}", responses=schemas.one(schemas.ASSESSMENT))
+def asset_status(asset: str, service: Served) -> Json:
+    """The asset's latest assessment."""
+    with service.database.read() as connection:
+        require_asset(connection, asset)
+        found = latest_assessments(connection, asset)
+    if not found:
+        raise HTTPException(404, f"{asset} has no assessment yet")
+    return Json(found[0].as_document())
+
+
+def _read_cursor(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(-?\d{1,16})_(\d{1,9})", text)):
+        raise InputError("after must be as the Link header gave it")
+    return int(match[1]), int(match[2])

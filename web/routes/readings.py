@@ -1,0 +1,61 @@
+"""Routes that take input."""
+
+import json
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Request
+from pydantic import BaseModel, ConfigDict, Field
+
+from coilwatch.domain.events import EventKind
+from coilwatch.domain.readings import Receipt
+from coilwatch.stream.intake import TOO_LARGE
+from coilwatch.web import schemas
+from coilwatch.web.replies import Json
+from coilwatch.web.service import Served, Service
+
+router = APIRouter(prefix="/api/v1", tags=["input"])
+
+
+class NewEvent(BaseModel):
+    model_config = ConfigDict(extra="forbid", populate_by_name=True)
+
+    kind: Annotated[EventKind, Field(validation_alias="event")]
+    at: Annotated[str, Field(validation_alias="time", description="ISO 8601.")]
+    sensor: Annotated[str, Field(description="The sensor that was changed. Default: all.")] = ""
+
+
+@router.post("/readings", responses=schemas.RECEIPTS, openapi_extra=schemas.READINGS_BODY)
+async def post_readings(request: Request, service: Served) -> Json:
+    """One reading, an array of them, or one object of equal-length arrays. Resending is safe."""
+    if request.headers.get("content-encoding", "identity") != "identity":
+        raise HTTPException(415, "send the body uncompressed")
+    receipt = await service.sink.submit(await request.body(), _origin(request))
+    reason = receipt.examples[0].reason if receipt.rows == 1 and receipt.examples else ""
+    for start, status in ((TOO_LARGE, 413), ("not valid JSON", 400)):
+        if reason.startswith(start):
+            return Json({"detail": reason, **receipt.as_document()}, status)
+    return _confirm(service, receipt)
+
+
+@router.post("/assets/{asset:path}/events", responses=schemas.RECEIPTS)
+async def post_event(asset: str, event: NewEvent, request: Request, service: Served) -> Json:
+    """Record that an asset was commissioned, was rewound, failed or had a sensor changed."""
+    if event.sensor and event.kind is not EventKind.SENSOR_CHANGED:
+        raise HTTPException(422, f"sensor goes only with {EventKind.SENSOR_CHANGED}")
+    row = {"asset": asset, "time": event.at, "event": event.kind, "sensor": event.sensor}
+    receipt = await service.sink.submit(json.dumps(row).encode(), _origin(request))
+    if receipt.rejected:
+        raise HTTPException(422, receipt.examples[0].reason)
+    return _confirm(service, receipt)
+
+
+def _confirm(service: Service, receipt: Receipt) -> Json:
+    document = receipt.as_document()
+    if service.producer is None:
+        return Json(document)
+    del document["duplicates"]  # Only a worker can tell.
+    return Json(document, 202)
+
+
+def _origin(request: Request) -> str:
+    return f"http {request.client.host}" if request.client else "http"

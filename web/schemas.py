@@ -1,0 +1,113 @@
+"""The OpenAPI description of the documents that are not read or written through FastAPI."""
+
+from typing import Any, get_args
+
+from coilwatch.domain.alert import AlertStatus, Severity
+from coilwatch.domain.assessment import Action
+from coilwatch.domain.events import EventKind
+
+Schema = dict[str, Any]
+Responses = dict[int | str, dict[str, Any]]
+
+
+def _object(**fields: str | Schema) -> Schema:
+    """A type ending in ? may be null."""
+
+    def schema(kind: str | Schema) -> Schema:
+        if not isinstance(kind, str):
+            return kind
+        name = kind.removesuffix("?")
+        own = {"type": "string", "format": "date-time"} if name == "time" else {"type": name}
+        return own if name == kind else {**own, "type": [own["type"], "null"]}
+
+    return {"type": "object", "properties": {name: schema(kind) for name, kind in fields.items()}}
+
+
+def _array(items: Schema) -> Schema:
+    return {"type": "array", "items": items}
+
+
+def _json(schema: Schema, description: str) -> dict[str, Any]:
+    return {"description": description, "content": {"application/json": {"schema": schema}}}
+
+
+def one(schema: Schema) -> Responses:
+    return {200: _json(schema, "The document.")}
+
+
+def list_of(schema: Schema) -> Responses:
+    return {200: _json(_array(schema), 'A page. If more follow, `Link` gives rel="next".')}
+
+
+_RUL = _object(**dict.fromkeys(("mean", "sd", "p05", "p50", "p95"), "number"))
+ASSESSMENT = _object(
+    asset="string",
+    as_of="time",
+    life="integer",
+    readings="integer",
+    level="number?",
+    unit="string",
+    state="integer?",
+    condition="string",
+    temperature_c="number?",
+    age_hours="number",
+    running_hours="number",
+    thermal_age_hours="number",
+    expected_duty="number",
+    expected_temperature_c="number",
+    rul_hours={**_RUL, "type": ["object", "null"]},
+    rul_capped="boolean",
+    survival="number?",
+    action={"enum": list(get_args(Action))},
+    model="string",
+    model_version="string",
+    fitted="boolean",
+    simulated="boolean",
+    parameters="object",
+)
+ALERT = _object(
+    id="integer",
+    asset="string",
+    life="integer?",
+    policy="string",
+    severity={"enum": list(get_args(Severity))},
+    status={"enum": list(get_args(AlertStatus))},
+    raised_at="time",
+    message="string",
+    acknowledged_at="time?",
+    acknowledged_by="string?",
+    note="string?",
+    shelved_until="time?",
+    escalated_at="time?",
+    cleared_at="time?",
+    cleared_because="string?",
+)
+_READING: Schema = _object(
+    asset="string",
+    time="time",
+    sensor="string",
+    pd_nc="number",
+    value="number",
+    temperature_c="number",
+    state="integer",
+    running="boolean",
+    event={"enum": list(EventKind)},
+) | {"required": ["asset", "time"]}
+_COLUMNS = _object(
+    **{name: {"anyOf": [own, _array(own)]} for name, own in _READING["properties"].items()}
+)
+READINGS_BODY = {
+    "requestBody": _json({"anyOf": [_READING, _array(_READING), _COLUMNS]}, "Readings.")
+    | {"required": True}
+}
+_RECEIPT = _object(
+    **dict.fromkeys(("rows", "accepted", "duplicates", "rejected", "partly_rejected"), "integer"),
+    missing="integer",
+    missing_values="integer",
+    examples=_array(_object(origin="string", line="integer", reason="string")),
+)
+ERROR = _json(_object(detail="string"), "Refused. After 429 or 503, wait for `Retry-After`.")
+RECEIPTS: Responses = {
+    200: _json(_RECEIPT, "Committed to the database."),
+    202: _json(_RECEIPT, "Kafka has it. Duplicates are not known yet."),
+}

@@ -1,0 +1,43 @@
+"""What the routes work with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Request
+from sqlalchemy import Connection
+
+from coilwatch.db.assets import load_assets
+from coilwatch.db.database import Database
+from coilwatch.domain.settings.root import Settings
+from coilwatch.stream.kafka.client import Producer
+from coilwatch.stream.links import Sink
+from coilwatch.stream.mqtt import MqttSource
+from coilwatch.web.access import Access
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    """The agent's pipeline is left out, since it is for one thread. Input goes to `sink`."""
+
+    database: Database
+    settings: Settings
+    clock: Callable[[], int]
+    access: Access
+    sink: Sink
+    producer: Producer | None = None
+    """Set where the sink is Kafka."""
+    mqtt: MqttSource | None = None
+
+
+async def _service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+Served = Annotated[Service, Depends(_service_of)]
+
+
+def require_asset(connection: Connection, asset: str) -> None:
+    if "\0" in asset or not load_assets(connection, [asset]):
+        raise HTTPException(404, f"no asset is named {asset!r}")
