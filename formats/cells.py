@@ -25,12 +25,16 @@ def is_blank(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and not plain_name(cell))
 
 
+def plain_text(text: str) -> str:
+    """One spelling for texts that look the same, so that an asset keeps one history."""
+    if text.isascii():
+        return text
+    spaced = re.sub("[\xa0\u2007\u202f]", " ", _INVISIBLE.sub("", text))
+    return unicodedata.normalize("NFC", spaced)
+
+
 def plain_name(text: str) -> str:
-    """One spelling for names that look the same, so that an asset keeps one history."""
-    if not text.isascii():
-        text = re.sub("[\xa0\u2007\u202f]", " ", _INVISIBLE.sub("", text))
-        text = unicodedata.normalize("NFC", text)
-    return text.strip()
+    return plain_text(text).strip()
 
 
 def read_name(cell: object) -> str:

@@ -1,16 +1,18 @@
 """Reads `coilwatch.toml`."""
 
+import re
 import tomllib
 from pathlib import Path
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.root import Settings
+from coilwatch.formats.cells import plain_text
 from coilwatch.formats.text import open_text
 
 
 def read_settings(path: Path) -> Settings:
     with open_text(path) as stream:
-        text = stream.read()
+        text = _as_meant(stream.read())
     try:
         text.encode()
         return Settings(tomllib.loads(text))
@@ -18,6 +20,26 @@ def read_settings(path: Path) -> Settings:
         line = text.count("\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _as_meant(text: str) -> str:
+    """Without what pasting adds, and with names spelled as they are in stored readings."""
+    lines = re.sub(r"\r\n?", "\n", plain_text(text))
+    return re.sub(r"\A(\s*)```\w*|```\s*\Z", r"\1", lines)
+
+
+def _hint(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if re.search("[\u2018-\u201e]", line):
+        return '. Use straight quotes ("), not curly ones'
+    if "\\" in line:
+        return ". Put text that has backslashes in single quotes"
+    if re.match(r"[^=]*= *-?\d+,\d", line):
+        return ". Write numbers with a decimal point and no thousands separator"
+    if re.match(r"[^=]*= *\w", line):
+        return ". Text and durations need quotes, and true and false are in lower case"
+    return ""

@@ -31,7 +31,7 @@ def known_unit(text: str) -> str | None:
     ['F', 'C', 'pC', 'pC', None]
     """
     word = unicodedata.normalize("NFKC", text).lower().strip(" ()[]").replace("μ", "u")
-    word = _DEGREES.sub("", word)
+    word = _DEGREES.sub("", word).replace(" ", "")
     return _SPELLINGS.get(word) or (_SPELLINGS.get(word[:-1]) if word[4:].endswith("s") else None)
 
 

@@ -52,15 +52,16 @@ def validate(rows: Rows, settings: Settings, now_us: int) -> Batch:
     eventful = np.flatnonzero(identified & has_event)
     if len(entries.row) > rows.count:  # Back to the file's order, in which the first value stands.
         kept = kept[np.argsort(entries.row[kept], kind="stable")]
-    asset_names, asset_codes = _sorted_names(assets, asset[kept])
-    sensor_names, sensor_codes = _sorted_names(sensors, sensor[kept])
+    picked = slice(None) if len(kept) == len(values) == rows.count else kept  # Saves copies.
+    asset_names, asset_codes = _sorted_names(assets, asset[picked])
+    sensor_names, sensor_codes = _sorted_names(sensors, sensor[picked])
     return Batch(
         rows=rows.count,
         source=rows.source,
         readings=Readings(
-            asset_names, sensor_names, asset_codes, sensor_codes, time_us[kept], values[kept]
+            asset_names, sensor_names, asset_codes, sensor_codes, time_us[picked], values[picked]
         ),
-        reading_rows=entries.row[kept],
+        reading_rows=entries.row[picked],
         events=[
             Event.of(assets[asset[at]] or "", int(time_us[at]), each, sensors[sensor[at]] or "")
             for at in eventful.tolist()

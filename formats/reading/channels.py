@@ -1,14 +1,17 @@
 """Where each value goes, and in what unit, given the tag and the unit in its row."""
 
+import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.profile import Indicator
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats.options import FileOptions
-from coilwatch.formats.reading.layout import Layout, Measure, name_sensors, stated_unit
-from coilwatch.formats.reading.names import FIELD_OF, meaning_of
-from coilwatch.formats.reading.rules import Rules, Target
+from coilwatch.formats.reading.layout import Layout, Measure, name_sensors
+from coilwatch.formats.reading.names import FIELD_OF, meaning_of, stated_unit
+from coilwatch.formats.reading.rules import Rules, Target, evident_target
+from coilwatch.formats.tables.table import Table
 from coilwatch.formats.units import CHARGES_NC, NOT_CHARGES, TEMPERATURES, known_unit
 
 _MARKERS = "$RT_"
@@ -49,7 +52,9 @@ class Channels:
         if given := self._rules.find(tag):
             unit = given.unit or (meaning and meaning.unit) or stated_unit(tag)
             return given._replace(unit=unit) if given.role in FIELD_OF else None
-        return Target(meaning.role, meaning.unit) if meaning and meaning.role in FIELD_OF else None
+        if meaning and meaning.role in FIELD_OF:
+            return Target(meaning.role, meaning.unit)
+        return evident_target(tag, self._options.asset) if self._layout.asset is None else None
 
     def target(self, measure: Measure, tag: str, unit_cell: str) -> Target | None:
         """None for a tag that is not read."""
@@ -67,7 +72,7 @@ class Channels:
             and unit
             and not self._rules.find(tag or self._layout.labels[measure.column], measure.column + 1)
         ):
-            if unit in TEMPERATURES and not measure.is_own:
+            if unit in TEMPERATURES and (in_row or not measure.is_own):
                 role = "temperature"
             elif unit in CHARGES_NC or unit in NOT_CHARGES:
                 role = "pd"
@@ -113,6 +118,23 @@ class Channels:
                 f'{name} could be any quantity. Say which: --column "{name}=temperature", '
                 f'--column "{name}=pd", or --column "{name}=value" for another indicator'
             )
+
+
+def with_stated_units(options: FileOptions, table: Table) -> FileOptions:
+    """A line above the header, like "Units: pC", stands in for an option that was not given."""
+    lines = [line for line in table.preamble if re.search(r"(?i)units?\b|uom|einheit", line)]
+    words = [word for line in lines for word in re.findall(r"(?i)deg\w* ?\w+|°?\w+", line)]
+    stated = {known_unit(word) or "" for word in words if len(word) > 1} - {""}
+    heat = stated & set(TEMPERATURES)
+    for name, units in (("pd_unit", stated - heat), ("temperature_unit", heat)):
+        if units and getattr(options, name) is None:
+            if len(units) > 1:
+                raise InputError(
+                    f"the lines above its header give the units {' and '.join(sorted(units))}: "
+                    f"choose one with --{name.replace('_', '-')}, or for each with --column"
+                )
+            options = replace(options, **{name: units.pop()})  # type: ignore[arg-type]
+    return options
 
 
 def is_marker(tag: str) -> bool:

@@ -127,7 +127,8 @@ class EntryBuilder:
         for target, (tag, codes) in kinds.items():
             is_kind = len(codes) == len(self._keys) or np.isin(self._key, codes)
             rows = np.flatnonzero(is_wanted & is_kind)
-            texts = column if len(rows) == len(column) else column.gather(rows)
+            is_whole = len(rows) == len(column)
+            texts = column if is_whole else column.gather(rows)
             if target.role == "event":
                 names, code_of = distinct(texts)
                 self._event[first + rows] = len(self._events) + code_of
@@ -137,11 +138,12 @@ class EntryBuilder:
             values, faults = self._values(
                 texts, None if typed is None else typed[rows], field, measure
             )
-            if target.unit or target.role == "value":
+            if target.unit and target.unit != "C" and not (measure.is_own and target.unit == "nC"):
                 self._convert(values, measure, tag, target, assets, asset[rows])
             if field not in self._numbers:
                 self._numbers[field] = np.full(self._size, np.nan)
-            self._numbers[field][first + rows] = values
+            places = slice(first, first + len(rows)) if is_whole else first + rows
+            self._numbers[field][places] = values
             for own, reason in faults.items():
                 self._faults[first + int(rows[own])].append(f"{field}: {reason}")
             if (is_missing := np.isnan(values)).any():

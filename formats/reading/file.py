@@ -16,7 +16,7 @@ from coilwatch.domain.events import Event, EventKind
 from coilwatch.domain.readings import Batch, Source
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats.options import FileOptions
-from coilwatch.formats.reading.channels import Channels, tags_not_read
+from coilwatch.formats.reading.channels import Channels, tags_not_read, with_stated_units
 from coilwatch.formats.reading.entries import EntryBuilder, group_measures
 from coilwatch.formats.reading.layout import decide_layout, header_score
 from coilwatch.formats.reading.repeated_hour import LocalRows, find_passes
@@ -50,6 +50,7 @@ class ReadingsFile:
         chunks = filter(len, table.chunks())
         head = next(chunks, None)
         with self._naming_the_file():
+            self.options = with_stated_units(options, table).over(defaults)
             self.layout = decide_layout(table, head, rules, self.options)
             self.channels = Channels(self.layout, rules, self.options, settings)
             whole = chain([head] if head else [], chunks)

@@ -40,8 +40,9 @@ _SYNONYMS = {
     ),
     "unit": ("units uom engunits engineeringunits unitofmeasure einheit", ""),
     "quality": (
-        "quality qualitycode opcquality dataquality validity qstatus iptrendqstatus dataintegrity",
-        "status statuscode good",
+        "good quality qualitycode opcquality dataquality validity qstatus iptrendqstatus "
+        "dataintegrity",
+        "status statuscode",
     ),
     "serial": ("timems", ""),
     "value": ("varvalue iptrendvalue floatvalue tagvalue val wert valeur verdi", "reading"),
@@ -134,3 +135,9 @@ def _measurement(words: list[str], notes: list[str]) -> Meaning | None:
     if _HARMLESS.sub("", _WINDING.sub("", rest)).strip():
         return None
     return Meaning(role, OWN if is_own else WEAK if _PEAK.search(text) else USUAL, unit)
+
+
+def stated_unit(name: str) -> str | None:
+    """The unit at the end of a name that is otherwise unknown. A bare letter may be a sensor's."""
+    found = re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$|[ ._](°[CF]|[^ ._]{2,})$", name)
+    return known_unit(found[1] or found[2]) if found else None

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.files import Tag
-from coilwatch.formats.reading.names import FIELD_OF, KEY_ROLES
+from coilwatch.formats.reading.names import FIELD_OF, KEY_ROLES, WEAK, meaning_of
 from coilwatch.formats.units import known_unit
 
 _ROLES = (*KEY_ROLES, *FIELD_OF, "ignore")
 _ROLE_OF_FIELD = {field: role for role, field in FIELD_OF.items()}
 _WILDCARDS = {"{asset}": "(?P<asset>.+?)", "{sensor}": "(?P<sensor>.+?)", "*": ".*"}
+_ASSET_FIRST = re.compile(r"([^\W\d_]{1,12}-?\d{1,6}[A-Za-z]?)[ ._/:-]+(.+)")
 
 
 class Target(NamedTuple):
@@ -66,6 +67,24 @@ class Rules:
     def unused(self) -> list[str]:
         """Names on the command line that nothing has matched."""
         return [name for name in self._given if name not in self._used]
+
+
+def evident_target(name: str, asset: str | None, unit_below: str = "") -> Target | None:
+    """For a name that is an asset's number and then a measurement. `asset` is the only one wanted.
+
+    >>> evident_target("K-101.PD (pC)", None)
+    Target(role='pd', unit='pC', asset='K-101', sensor=None)
+    """
+    match = _ASSET_FIRST.fullmatch(name[:300])
+    meaning = meaning_of(match[2], unit_below) if match and asset in (None, match[1]) else None
+    if (
+        match
+        and meaning
+        and meaning.role in ("pd", "temperature", "running")
+        and meaning.rank < WEAK
+    ):
+        return Target(meaning.role, meaning.unit, match[1])
+    return None
 
 
 def _from_option(text: str) -> _Rule:

@@ -29,7 +29,7 @@ from coilwatch.formats.reading.times import (
 from coilwatch.formats.tables.table import Chunk, HeaderScore, Table
 from coilwatch.formats.zones import DAY_US
 
-PLAIN_ROWS = 50_000
+PLAIN_ROWS = 10_000
 _STATED_ZONE = re.compile(r"[#\s\"]*time ?zone\W+([\w/+:-]+)[\s\",;]*", re.IGNORECASE)
 
 

@@ -134,7 +134,8 @@ def _read_iso(cells: pl.Series) -> tuple[Ints, Bools, bool] | None:
         return None
     fraction = f"%.{len(match[2]) - 1}f" if match[2] else ""
     form = f"%Y-%m-%d{match[1]}%H:%M:%S{fraction}{match[3] or ''}"
-    found = cells.str.to_datetime(form, time_unit="us", strict=False, cache=False).to_physical()
+    repeats = first.n_unique() < len(first) / 2
+    found = cells.str.to_datetime(form, time_unit="us", strict=False, cache=repeats).to_physical()
     is_read = found.is_not_null() & (cells.str.len_bytes() == len(match[0]))
     return (
         found.fill_null(0).to_numpy().copy(),
@@ -152,7 +153,7 @@ def _from_elapsed(values: Floats, scale: Elapsed) -> tuple[Ints, Bools]:
 
 def _split(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Dates, and their times of day."""
-    texts = texts.str.replace(r"(\d{4}|\.\d\d)( \d\d?)\.(\d\d)(?:\.(\d\d))?$", "$1$2:$3:$4")
+    texts = texts.str.replace(r"([-/.]\d{2,4})( \d\d?)\.(\d\d)(?:\.(\d\d))?$", "$1$2:$3:$4")
     texts = texts.str.strip_chars_end(":")
     return texts.str.replace(CLOCK, " "), texts.str.extract(CLOCK, 0)
 

@@ -41,12 +41,13 @@ class Content:
         return (self.read(offset, size) for offset in range(0, self.size, size))
 
     def line_blocks(self, size: int, offset: int = 0) -> Iterator[bytes]:
-        """Blocks that end at the end of a line."""
-        while block := self.read(offset, size):
+        """Blocks that end at the end of a line. The first is small, since it is often enough."""
+        count = min(size, MB)
+        while block := self.read(offset, count):
             while (more := offset + len(block) < self.size) and not (end := _last_line_end(block)):
                 block += self.read(offset + len(block), len(block))
             block = block[:end] if more else block
-            offset += len(block)
+            offset, count = offset + len(block), size
             yield block
 
 

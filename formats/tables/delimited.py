@@ -16,7 +16,7 @@ from coilwatch.formats.tables.heading import ROWS_SEARCHED, Heading, find_headin
 from coilwatch.formats.tables.table import CELLS_PER_CHUNK, Chunk, HeaderScore, Table, text_columns
 
 LONGEST_LINE_MB = 1
-BLOCK_BYTES = 8 * MB
+BLOCK_BYTES = 6 * MB
 # In order of precedence: a file that has both semicolons and commas has decimal commas.
 _SEPARATORS = "\t;|,"
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -29,7 +29,7 @@ def delimited_table(
     content: Content, encoding: str, separator: str | None, score: HeaderScore
 ) -> Table:
     refuse_long_lines(content, LONGEST_LINE_MB)
-    start = next(content.line_blocks(2 * MB), b"")
+    start = next(content.line_blocks(MB), b"")
     raw_lines = [found[0] for found in islice(_LINE.finditer(start), ROWS_SEARCHED)]
     lines = [line.decode(errors="replace").strip("\r\n\ufeff\x1a") for line in raw_lines]
     if not any(line.strip() for line in lines):
@@ -62,7 +62,9 @@ def _find_separator(
     elif declared := re.fullmatch(r'"?sep=([\t;|,:~^])"?\W*', lines[0]):
         marks = declared[1]
     else:
-        marks = _SEPARATORS + " " * (not any(mark in lines[-1] for mark in _SEPARATORS))
+        marks = "".join(mark for mark in _SEPARATORS if any(mark in line for line in lines))
+        last = next(line for line in reversed(lines) if line.strip())
+        marks += " " * (not any(mark in last for mark in marks))
     found = []
     for mark in marks:
         rows = [[cell.strip() for cell in _split_loosely(line, mark)] for line in lines]

@@ -47,7 +47,7 @@ def detect_encoding(content: Content, chosen: str | None, *, from_settings: bool
         return "utf-8"
     if chosen:
         return codecs.lookup(chosen).name
-    if not _NOT_WESTERN.search(sample.decode(WESTERN, errors="replace")):
+    if _is_western(sample):
         return WESTERN
     raise InputError(_ask_for_code_page(content.name, sample, is_binary=b"\0" in start))
 
@@ -81,6 +81,10 @@ def _count_utf8(content: Content) -> tuple[int, int, bytes]:
     return good if good >= 2 * bad else 0, bad, sample
 
 
+def _is_western(sample: bytes) -> bool:
+    return not _NOT_WESTERN.search(sample.decode(WESTERN, errors="replace"))
+
+
 def _foreign_fields(block: bytes) -> Iterator[bytes]:
     return (field for field in re.split(rb"[,;\t\r\n]", block) if not field.isascii())
 
@@ -90,11 +94,12 @@ def _ask_for_code_page(name: str, sample: bytes, *, is_binary: bool) -> str:
         return f"{name} is not text, a workbook or Parquet"
     from charset_normalizer import from_bytes
 
-    pages = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)][:3]
-    field = sample.split(b"\n")[0][:60]
+    pages = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)][:2]
+    fields = sample.split(b"\n")
+    field = next((each for each in fields if not _is_western(each)), fields[0])[:40]
     readings = ", ".join(
         f"{page} gives {field.decode(page, errors='replace')!r}"
-        for page in dict.fromkeys([*pages, WESTERN])
+        for page in dict.fromkeys([*pages, "cp1250", "cp1251", WESTERN])
     )
     return (
         f"{name} is not UTF-8, and its code page is not certain: {readings}. "

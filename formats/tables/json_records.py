@@ -19,7 +19,7 @@ LARGEST_DOCUMENT_MB = 64
 """A document, or a line of JSON Lines, is held in memory whole."""
 _MOST_KEYS = 5000
 _SPACE = re.compile(r"[\s,]*")
-_FENCE = re.compile(r"^```\w*[ \r]*$", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(?:```|//|#)[^\r\n]*", re.MULTILINE)
 
 
 class _Record(NamedTuple):
@@ -32,7 +32,7 @@ class _Record(NamedTuple):
 
 def looks_like_json(start: bytes) -> bool:
     """A CSV title in brackets, like [Data], is not JSON."""
-    lead = rb"(?:\xef\xbb\xbf)?\s*(?:```\w*\s*)?"
+    lead = rb"(?:\xef\xbb\xbf)?\s*(?:(?:```|//|#)[^\r\n]*[\r\n]\s*){0,20}"
     return bool(re.match(lead + rb"(?:\{\s*[\"'}]|\{\s*\n|\[\s*(?:[\[{\]]|$))", start))
 
 
@@ -113,7 +113,7 @@ def _from_document(content: Content, score: HeaderScore) -> Iterator[_Record]:
             f"{content.name} is one JSON document past the limit of {LARGEST_DOCUMENT_MB} MB: "
             "write it as JSON Lines"
         )
-    text = _FENCE.sub("", content.read().decode("utf-8-sig", errors="replace"))
+    text = _COMMENT.sub("", content.read().decode("utf-8-sig", errors="replace"))
     items, place = [], 0
     try:
         while (space := _SPACE.match(text, place)) and space.end() < len(text):
@@ -169,10 +169,14 @@ def _chunks(records: Callable[[], Iterator[_Record]], keys: list[list[str]]) -> 
     rest = records()
     while part := list(islice(rest, max(CELLS_PER_CHUNK // 4 // len(keys), 1))):
         columns, typed = [], {}
+        faults = {row: record.fault for row, record in enumerate(part) if record.fault}
         for index, spellings in enumerate(keys):
             cells = [record.fields.get(spellings[0]) for record in part]
             for key in spellings[1:]:
                 cells = [each.fields.get(key, cell) for each, cell in zip(part, cells, strict=True)]
+            if spellings[0] in ("asset", "sensor"):  # As text, these would pass for names.
+                odd = [row for row, cell in enumerate(cells) if type(cell) in (bool, list, dict)]
+                faults |= dict.fromkeys(odd, f"{spellings[0]}: it is not a name")
             columns.append(pl.Series(list(map(_text, cells)), dtype=pl.String))
             typed[index] = np.array([type(cell) in (int, float) for cell in cells])
         yield Chunk(
@@ -180,7 +184,7 @@ def _chunks(records: Callable[[], Iterator[_Record]], keys: list[list[str]]) -> 
             np.array([record.line for record in part]),
             partial(_raw, part),
             part[-1].share,
-            {row: record.fault for row, record in enumerate(part) if record.fault},
+            faults,
             typed,
         )
 

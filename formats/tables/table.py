@@ -35,9 +35,11 @@ class Chunk:
     def take(self, rows: Ints) -> Self:
         """Some of the rows, which must be in order."""
         faulty = np.flatnonzero(np.isin(rows, list(self.unreadable))).tolist()
+        is_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        chosen = slice(int(rows[0]), int(rows[-1]) + 1) if is_run else rows
         return replace(
             self,
-            columns=[column.gather(rows) for column in self.columns],
+            columns=[column[chosen] for column in self.columns],
             lines=self.lines[rows],
             raw=lambda row: self.raw(int(rows[row])),
             unreadable={row: self.unreadable[int(rows[row])] for row in faulty},
@@ -49,16 +51,19 @@ class Chunk:
         filler = self._matching([""] * len(header))
         if any(header):
             filler = np.append(filler, self._matching(header))
-        filler = np.setdiff1d(filler, list(self.unreadable))
-        return self.take(np.setdiff1d(np.arange(len(self)), filler, True)) if len(filler) else self
+        is_kept = np.ones(len(self), dtype=bool)
+        is_kept[filler], is_kept[list(self.unreadable)] = False, True
+        return self if is_kept.all() else self.take(np.flatnonzero(is_kept))
 
     def _matching(self, texts: Sequence[str]) -> Ints:
-        rows = np.arange(len(self))
+        # Few rows pass a quick look at one column, so few cells have to be trimmed.
+        text, column = max(zip(texts, self.columns, strict=True), key=lambda pair: len(pair[0]))
+        likely = column.str.contains(text, literal=True) if text else (column < "!").fill_null(True)
+        rows = likely.arg_true().to_numpy().astype(np.int64)
         for column, text in zip(self.columns, texts, strict=True):
-            cells = column if len(rows) == len(self) else column.gather(rows)
-            rows = rows[(cells.fill_null("").str.strip_chars(" \t\xa0\ufeff") == text).to_numpy()]
-            if not len(rows):
-                break
+            if len(rows):
+                cells = column.gather(rows).fill_null("").str.strip_chars(" \t\xa0\ufeff")
+                rows = rows[(cells == text).to_numpy()]
         return rows
 
 

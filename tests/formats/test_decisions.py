@@ -175,3 +175,32 @@ def test_read_rows_leaves_local_time_to_the_settings_that_validate_is_given(tmp_
     [(rows, share)] = read_rows(tmp_path / "in.csv")
     [time_us] = validate(rows, Settings(OSLO), now_micros()).readings.time_us.tolist()
     assert (format_time(time_us), share) == ("2024-07-01T10:00:00Z", 1)
+
+
+def test_names_that_start_with_an_assets_number_need_no_map(load):
+    wide = load(f"Time,M1 PD (pC),M2.Temp,M2 Bearing Temp\n{T},3000,95,60")
+    long = load(f"Tag,Time,Value\nM1_PD_pC,{T},3000\nM2/Temp,{T},95\nM2.Speed,{T},1490")
+    expected = [("M1", "", T, 3, None, None, None), ("M2", "", T, None, 95, None, None)]
+    assert wide.readings == long.readings == expected
+
+
+def test_units_are_taken_from_a_title_or_from_each_row(load):
+    titled = load(f"Units: pC, deg F\nMotor,Time,PD,Temp\nM1,{T},3000,212")
+    assert titled.readings == [("M1", "", T, 3, 100, None, None)]
+    in_rows = load(f"asset,time,value,unit\nM1,{T},3000,pC\nM1,{T},373.15,K")
+    assert (in_rows.column("level"), in_rows.column("temperature")) == ([3, None], [None, 100])
+
+
+def test_a_clock_with_points_is_not_a_date(load):
+    assert load("Motor;Date;Time;PD\nM1;2024-03-01;10.05.10;3").column("time") == [
+        "2024-03-01T10:05:10Z"
+    ]
+
+
+def test_a_column_is_not_given_the_times_of_another(load):
+    content = f"Time,PD,Time,Temp\n2024-01-01,3,{T},95"
+    with pytest.raises(InputError, match="more than one column could be the time"):
+        load(content, asset="M1")
+    assert load(content, asset="M1", columns=("3=time",)).readings == [
+        ("M1", "", T, None, 95, None, None)
+    ]

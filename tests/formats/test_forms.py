@@ -148,6 +148,7 @@ FORMS = {
         {"time_unit": "0.1s", "time_origin": iso(START)},
     ),
     "json": lambda: json.dumps(records(), indent=2),
+    "json with a comment": lambda: "// Exported\n" + json.dumps(records(), indent=2),
     "json columns": lambda: json.dumps({n: [each[n] for each in records()] for n in NAMES}),
     "json wrapped": lambda: json.dumps({"count": 30, "items": records(lambda t: t.timestamp())}),
     "json lines": lambda: "\n".join(map(json.dumps, records())),
