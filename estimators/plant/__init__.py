@@ -1,0 +1,1 @@
+"""Groups of repairable trains against a seasonal demand, and when to overhaul them."""
