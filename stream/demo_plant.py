@@ -8,7 +8,9 @@ import numpy as np
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.scale import Scale
+from coilwatch.domain.settings.plant import Plant
 from coilwatch.domain.settings.profile import Profile
+from coilwatch.domain.settings.section import read_section
 from coilwatch.domain.time import HOUR_US, YEAR_HOURS, format_time
 from coilwatch.estimators.arrhenius import Arrhenius
 
@@ -38,6 +40,30 @@ MOTORS = (
     Motor("SIM-5", 17, 1.4, 2.7, 86, 1),
     Motor("SIM-6", 2.5, 0.4, 1.1, 92, 0),
 )
+
+
+def demo_layout() -> Plant:
+    """The trains that the motors drive. The rates, times and costs are illustrative."""
+    parts = {
+        "drive": {"rate_per_hour": 1.5e-6, "repair": "3d"},
+        "gearbox": {"rate_per_hour": 0.5e-6, "repair": "14d"},
+        "compressor": {"rate_per_hour": 2e-6, "repair": "14d"},
+    }
+    export = {
+        "trains": {f"train {m.name[-1]}": [m.name, *parts] for m in MOTORS},
+        "seasons": {
+            "winter": {"start": "10-15", "needed": 6},
+            "summer": {"start": "04-15", "needed": 3, "spares": "cold"},
+        },
+        "lost_train_day_cost": 100_000,
+    }
+    table = {
+        "monitored": {"repair": "120d", "preventive_cost": 1_500_000, "corrective_cost": 2_500_000},
+        "parts": parts,
+        "groups": {"export": export},
+        "plan": {"lead_time": "60d", "windows": {"summer": {"start": "05-01", "end": "09-15"}}},
+    }
+    return read_section(Plant, table)
 
 
 def simulate_plant(end_us: int, seed: int = 0) -> list[list[bytes]]:

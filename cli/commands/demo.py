@@ -21,16 +21,21 @@ def demo(
     """Stream a simulated plant through the agent. Without --db, nothing is kept."""
     import asyncio
 
-    from coilwatch.cli.views import show_alerts, show_assessments
+    from coilwatch.cli.alert_views import show_alerts
+    from coilwatch.cli.plant_views import show_outlook
+    from coilwatch.cli.views import show_assessments
     from coilwatch.db.alerts import load_alerts
     from coilwatch.db.assessments import latest_assessments
     from coilwatch.db.assets import load_assets
     from coilwatch.db.database import Database
     from coilwatch.domain.readings import Receipt
+    from coilwatch.stream.assessors import Assessors
     from coilwatch.stream.demo import stream_plant
-    from coilwatch.stream.demo_plant import MOTORS, YEARS
+    from coilwatch.stream.demo_plant import MOTORS, YEARS, demo_layout
     from coilwatch.stream.embedded import embedded_agent
     from coilwatch.stream.pipeline import Pipeline
+    from coilwatch.stream.plant import plant_outlook
+    from coilwatch.stream.plant_alert import judge_outlook
 
     async def run(pipeline: Pipeline, end_us: int) -> Receipt:
         async with embedded_agent(pipeline) as inlet:
@@ -51,6 +56,9 @@ def demo(
         # A second run repeats the first, rather than laying another history over it.
         end_us = max((each.last_input_us or 0 for each in earlier), default=pipeline.clock())
         receipt = asyncio.run(run(pipeline, end_us))
+        now_us = pipeline.clock()
+        outlook = plant_outlook(database, Assessors(settings), now_us, plant=demo_layout())
+        judge_outlook(database, outlook, settings.zone, now_us)
         with database.read() as connection:
             assessments, alerts = latest_assessments(connection), load_alerts(connection)
     if as_json:
@@ -64,6 +72,8 @@ def demo(
     if alerts:
         print_text("")
         show_alerts(alerts, settings.zone)
+    print_text("")
+    show_outlook(outlook, settings.zone)
 
 
 def register(app: typer.Typer) -> None:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 
@@ -12,7 +13,15 @@ def test_the_demo_finds_the_failing_motor_and_no_other(coilwatch):
     assert max(status, key=lambda name: status[name]["expected_temperature_c"]) == "SIM-3"
     assert min(status, key=lambda name: status[name]["age_hours"]) == "SIM-6"
     alerts = coilwatch("--db", "demo.db", "alerts", "--all", "--json").json
-    assert {(alert["asset"], alert["status"]) for alert in alerts} == {("SIM-4", "raised")}
+    of_motors = {(each["asset"], each["status"]) for each in alerts if each["policy"] != "plant"}
+    assert of_motors == {("SIM-4", "raised")}
+
+    assert re.search(r"^winter .* low +\d+\.\d%", shown, re.MULTILINE)
+    assert re.search(r"Recommended overhauls.*^SIM-4 +summer ", shown, re.MULTILINE | re.DOTALL)
+    outlook = coilwatch("--db", "demo.db", "plant", "--json").json
+    assert (outlook["simulated"], outlook["fitted"]) == (True, False)
+    assert outlook["groups"][0]["coming_season"]["risks"][0]["name"] == "SIM-4"
+    assert [each["asset"] for each in alerts if each["policy"] == "plant"] == ["export (plant)"]
 
 
 def test_the_demo_leaves_nothing_behind(coilwatch):
