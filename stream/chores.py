@@ -14,10 +14,12 @@ from coilwatch.stream.assessors import Assessors
 from coilwatch.stream.courier import Courier
 from coilwatch.stream.desk import review_alerts
 from coilwatch.stream.pipeline import Pipeline
+from coilwatch.stream.plant_alert import watch_plant
 from coilwatch.stream.retention import prune
 from coilwatch.stream.sensor_watch import check_silence
 
 _CATCH_UP_S = 300.0
+_PLANT_REVIEW_S = 60.0
 _STOP_WAIT_S = 10.0
 
 _log = logging.getLogger(__name__)
@@ -58,6 +60,7 @@ def standard_chores(pipeline: Pipeline, courier: Courier) -> list[Chore]:
     return [
         Chore("silence", watch_silence, min(grace_s / 2, 60), grace_s),
         Chore("escalation", lambda: review_alerts(database, settings, clock()), 5),
+        Chore("plant", partial(watch_plant, database, Assessors(settings), clock), _PLANT_REVIEW_S),
         Chore("retention", prune_a_little, 3600),
         Chore("routing", courier.route, 0.5),
         *(

@@ -7,10 +7,10 @@ from fastapi import FastAPI
 from coilwatch.web import schemas
 from coilwatch.web.gate import Gate
 from coilwatch.web.replies import REFUSALS, Json, refusal
-from coilwatch.web.routes import alerts, assets, health, readings
+from coilwatch.web.routes import alerts, assets, health, plant, readings
 from coilwatch.web.service import Service
 
-ROUTERS = (readings.router, assets.router, alerts.router, health.router)
+ROUTERS = (readings.router, assets.router, alerts.router, plant.router, health.router)
 
 
 def build_app(service: Service) -> FastAPI:
