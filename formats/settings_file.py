@@ -22,7 +22,10 @@ def read_settings(path: Path) -> Settings:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from None
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        # Where text is wanted, the description quotes an example.
+        is_quoted = re.search(r'= "(?:-?[\d.]+|true|false)" is not allowed[^"]*$', str(error))
+        hint = " Numbers, true and false take no quotes." if is_quoted else ""
+        raise InputError(f"{path}: {error}{hint}") from None
 
 
 def _as_meant(text: str) -> str:

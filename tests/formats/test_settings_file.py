@@ -25,6 +25,7 @@ def test_settings_are_read_as_editors_and_pasting_leave_them(tmp_path, content):
     ("toml", "hint"),
     [
         ("timezone = “UTC”", "straight quotes"),
+        ('maintenance.min_survival = "0.9"', "no quotes"),
         ("timezone = UTC", "need quotes"),
         ("maintenance.min_survival = 0,9", "decimal point"),
         ('files.tags."PI\\M1".quantity = "pd"', "single quotes"),
