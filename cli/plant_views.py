@@ -54,7 +54,9 @@ def show_outlook(outlook: PlantOutlook, zone: tzinfo) -> None:
         _show_group(group, outlook.min_probability, zone)
     if outlook.plan:
         _show_plan(outlook.plan, zone)
-    print_text("\nA figure with ± is simulated, and shows two standard errors.")
+    print_text("")
+    if any(group.unknown < group.trains for group in outlook.groups):
+        print_text("A figure with ± is simulated, and shows two standard errors.")
     for note in outlook.notes:
         print_text(note)
 
@@ -65,6 +67,10 @@ def _show_group(group: GroupOutlook, min_probability: float, zone: tzinfo) -> No
         f"\n{group.name}: {_CAPACITY[group.capacity]}. {group.working} of {group.trains} trains "
         f"work{unknown}, {group.needed} needed now."
     )
+    if group.unknown == group.trains:
+        return
+    if group.unknown:
+        print_text("The figures below count a train of unknown condition as down.")
     coming = group.coming_season
     name = f"the rest of {coming.name}" if coming.under_way else f"next {coming.name}"
     verdict = f", below the required {100 * min_probability:g}%" if group.at_risk else ""
@@ -118,7 +124,9 @@ def _demand_row(demand: Demand) -> list[str]:
         demand.season,
         _needed(demand.needed, demand.spares),
         f"{describe_hours(rul.mean)}{more}{error}" if rul.mean >= 0.5 else "0",
-        f"{describe_hours(round(rul.p05))} to {describe_hours(round(rul.p95))}{more}",
+        f"{describe_hours(round(rul.p05))} to {describe_hours(round(rul.p95))}{more}"
+        if rul.p95
+        else "-",
         sets if cuts.of == "trains" else f"{cuts.count} of a single part",
     ]
 
@@ -139,7 +147,7 @@ def _show_plan(plan: OverhaulPlan, zone: tzinfo) -> None:
         lasts = "Chance of no failure first"
         print_table(["Asset", "Window", "From", "To", "Order by", lasts], rows, right=[lasts])
     else:
-        print_text(f"\nNo overhaul is recommended: none would pay for itself by {until}.")
+        print_text(f"\nNo overhaul is recommended before {until}.")
     print_text(f"\nExpected cost until {until}{f', in {plan.currency}' * bool(plan.currency)}:")
     strategies = {
         "This plan": plan.recommended,

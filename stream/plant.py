@@ -63,6 +63,8 @@ def plant_outlook(
             notes.append(f"For an overhaul plan, set {', '.join(missing)}.")
         else:
             plan, schedule = plan_overhauls(plant, layouts, standings, calendar)
+            if not calendar.slots(plant.plan):
+                notes.append("No overhaul fits in a window between the lead time and the horizon.")
     groups = [
         group_outlook(plant, name, layout, standings, calendar, schedule)
         for name, layout in layouts.items()

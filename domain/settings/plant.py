@@ -15,6 +15,7 @@ from coilwatch.domain.time import YEAR_HOURS, Duration
 _DURATION = 'A duration, like "30d".'
 _DAY = 'A month and a day in quotes, like "10-15". Not 29 February.'
 _MOST_TRAINS = 50
+_MOST_SLOTS = 500
 _Name = Annotated[str, Meta(min_length=1, max_length=200)]
 _Money = Annotated[float, Meta(ge=0, le=1e15)]
 
@@ -173,6 +174,12 @@ class Plan(Section, frozen=True):
             if days & taken:
                 raise InputError(f"plant.plan.windows.{name} overlaps another window")
             taken |= days
+        slots = len(taken) * 24 / self.overhaul.hours * self.horizon.hours / YEAR_HOURS
+        if slots > _MOST_SLOTS:
+            raise InputError(
+                f"plant.plan has room for {slots:.0f} overhauls in a row, and only {_MOST_SLOTS} "
+                "can be searched. Shorten its windows or horizon, or lengthen overhaul"
+            )
 
 
 class Plant(Section, frozen=True):

@@ -52,3 +52,12 @@ def test_an_unusable_time_is_refused(described, time, words):
     refused = described("plant", "--at", time)
     assert refused.status == 2
     assert words in refused.err
+
+
+def test_a_plant_without_data_gets_no_figures_and_no_alert(coilwatch):
+    shown = coilwatch(
+        "--config", Path(__file__).parents[2] / "examples" / "plant.toml", "plant"
+    ).out
+    assert "SIM-1 has no data" in shown
+    assert "%" not in shown
+    assert plant_alerts(coilwatch) == []

@@ -232,6 +232,7 @@ def test_the_example_file_is_the_demos_plant():
         ({"parts": {"g": {"rate_per_hour": -1, "repair": "1d"}}}, "g.rate_per_hour = -1"),
         ({"plan": {"windows": {"w": {"start": "05-01", "end": "05-10"}}}}, "lasts 10 days"),
         ({"plan": {"windows": {w: {"start": "05-01", "end": "09-01"} for w in "ab"}}}, "overlaps"),
+        ({"plan": {"overhaul": "1d", "windows": {"w": {"start": "05-01", "end": "09-01"}}}}, "500"),
     ],
 )
 def test_unusable_settings_name_the_cause(change, words):
