@@ -3,13 +3,20 @@ BIN := .venv/bin
 FOLDERS := $(patsubst %/py.typed,%,$(wildcard */py.typed))
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint typecheck clean
+.PHONY: demo test test-broker soak lint typecheck clean
 
 demo: .venv/installed
 	$(BIN)/coilwatch demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
+
+# Without this broker, the Kafka tests skip.
+test-broker: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --require-hashes --requirement tests/requirements.txt
+
+soak: .venv/installed
+	$(BIN)/python benchmarks/soak.py
 
 lint: typecheck
 	$(BIN)/ruff check .

@@ -1,6 +1,8 @@
 """The log of a service: one JSON object a line on standard error, with no secrets."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from typing import Annotated
 
@@ -36,13 +38,19 @@ class _JsonLines(logging.Formatter):
         return msgspec.json.encode(line).decode()
 
 
-def start_logging(level: Level) -> None:
+@contextmanager
+def logging_at(level: Level) -> Iterator[None]:
     """Libraries log only warnings, whatever the level: their debug lines can hold passwords."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
-    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
-    logging.captureWarnings(True)
+    logging.getLogger().addHandler(handler)
     logging.getLogger("coilwatch").setLevel(level.upper())
+    logging.captureWarnings(True)
+    try:
+        yield
+    finally:
+        logging.captureWarnings(False)
+        logging.getLogger().removeHandler(handler)
 
 
 def _clean(text: str) -> str:

@@ -1,6 +1,7 @@
 """Runs the agent in this process, on an in-memory channel with no broker."""
 
 import asyncio
+import logging
 import tempfile
 import time
 from collections.abc import AsyncIterator, Sequence
@@ -26,6 +27,7 @@ class _WithoutKafka(BootStrategy):
 
 class _App(faust.App):
     BootStrategy = _WithoutKafka
+    logger = logging.getLogger("faust.app")
 
 
 class _Parcel(NamedTuple):

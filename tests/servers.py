@@ -241,6 +241,16 @@ class Webhook:
         self._server.server_close()
 
 
+def standing_by(notices):
+    """The (asset, policy) pairs that a receiver would take to stand. None was raised twice."""
+    raised = [notice["alert"] for notice in notices if notice["action"] == "raised"]
+    cleared = {notice["alert"]["id"] for notice in notices if notice["action"] == "cleared"}
+    assert len({(each["asset"], each["policy"], each["raised_at"]) for each in raised}) == len(
+        raised
+    )
+    return {(each["asset"], each["policy"]) for each in raised if each["id"] not in cleared}
+
+
 class Mailbox:
     def __init__(self):
         self.mails, port = [], free_port()

@@ -12,7 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from coilwatch.domain.settings.limits import Limits
 from coilwatch.web.access import READINGS_PATH, Access
-from coilwatch.web.metrics import REQUESTS
+from coilwatch.web.metrics import REQUESTS, WAITING
 from coilwatch.web.replies import RETRY_SOON, refusal
 
 _REQUEST_OVERHEAD_BYTES = 16_000
@@ -47,6 +47,7 @@ class Gate:
             await self._app(scope, self._bounded(receive), reply)
         finally:
             self._held_bytes -= share
+            WAITING.dec(share)
 
     def _reserve(self, request: Request) -> int:
         """Room is booked before a body is read, so that memory is bounded whatever is sent."""
@@ -62,6 +63,7 @@ class Gate:
         if self._held_bytes and self._held_bytes + share > self._limits.waiting_bytes:
             raise HTTPException(429, "too much input is waiting: send it again", RETRY_SOON)
         self._held_bytes += share
+        WAITING.inc(share)
         return share
 
     def _bounded(self, receive: Receive) -> Receive:

@@ -3,7 +3,7 @@
 from collections import Counter as Tally
 from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Counter, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Gauge, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from sqlalchemy import Connection
@@ -15,6 +15,7 @@ from coilwatch.db.outbox import load_backlog
 from coilwatch.stream.metrics import REGISTRY
 
 REQUESTS = Counter("coilwatch_http_requests", "Answers, by status.", ["status"], registry=REGISTRY)
+WAITING = Gauge("coilwatch_waiting_bytes", "Input not yet answered.", registry=REGISTRY)
 
 
 class _Plant(Collector):

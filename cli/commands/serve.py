@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from coilwatch.cli.context import options_of
-from coilwatch.cli.logs import Level, LevelOption, start_logging
+from coilwatch.cli.logs import Level, LevelOption, logging_at
 
 
 def serve(
@@ -27,8 +27,11 @@ def serve(
 
     options, access = options_of(context), Access.from_environment()
     kafka = kafka_settings(options.settings)
-    with server.listen(host, port, access) as listener, options.pipeline() as pipeline:
-        start_logging(log_level)
+    with (
+        server.listen(host, port, access) as listener,
+        options.pipeline() as pipeline,
+        logging_at(log_level),
+    ):
         asyncio.run(server.serve(pipeline, listener, access, kafka=kafka))
 
 

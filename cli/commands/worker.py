@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from coilwatch.cli.context import options_of
-from coilwatch.cli.logs import Level, LevelOption, start_logging
+from coilwatch.cli.logs import Level, LevelOption, logging_at
 
 
 def worker(
@@ -30,8 +30,7 @@ def worker(
 
     options = options_of(context)
     kafka = require_kafka(options.settings)
-    with options.pipeline() as pipeline:
-        start_logging(log_level)
+    with options.pipeline() as pipeline, logging_at(log_level):
         if metrics_port:
             start_http_server(metrics_port, metrics_host, REGISTRY)
         asyncio.run(run_worker(pipeline, kafka))

@@ -116,7 +116,6 @@ class Mqtt(Link, frozen=True):
     host: Annotated[
         str | None,
         Meta(
-            min_length=1,
             description="The broker that `serve` subscribes to. Unset: none.",
             examples=['"localhost"'],
         ),

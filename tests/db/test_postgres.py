@@ -1,0 +1,52 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from coilwatch.db.tables import metadata
+from servers import free_port, wait_for
+from support import reading, series
+
+
+def test_processes_that_start_and_write_together_get_the_history_of_sqlite(
+    postgres, plant_at, plant
+):
+    location, names = postgres.new_database(), ["A", 'b"\\{,}%s', "NULL"]
+    rows = [
+        row
+        for name in names
+        for row in series(np.linspace(3, 30, 120) / 3, 5, asset=name, sensor="NULL", running=True)
+    ]
+    rows += [reading(601, asset="A", state=0), reading(602, None, "A", temperature_c=1e-7)]
+    plant.send(rows)
+
+    def write(own):
+        writer = plant_at(location)
+        return sum(writer.send(own[first::6]).accepted for first in range(6))
+
+    with ThreadPoolExecutor(3) as writers:
+        accepted = writers.map(write, [rows[::2], rows[1::2], rows[::-1]])
+    shared = plant_at(location)
+    assert sum(accepted) == len(rows)
+    assert (shared.history(), shared.standing()) == (plant.history(), plant.standing())
+    query = "SELECT * FROM readings ORDER BY 1, 2"
+    assert shared.sql(query) == plant.sql(query)
+    with shared.database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+def test_writers_wait_only_for_their_own_assets(postgres, plant_at):
+    plant = plant_at(postgres.new_database())
+    plant.send(reading(0, 3))
+    with ThreadPoolExecutor(1) as writer:
+        with plant.database.write(["M1"]):
+            assert writer.submit(plant.send, reading(0, 3, "M2")).result(30).accepted == 1
+            blocked = writer.submit(plant.send, reading(1, 3))
+            wait_for(lambda: plant.sql("SELECT 1 FROM pg_locks WHERE NOT granted"), 30)
+        assert blocked.result(30).accepted == 1
+
+
+def test_an_unreachable_database_is_named_without_its_password(coilwatch):
+    result = coilwatch("--db", f"postgresql://plant:hush@127.0.0.1:{free_port()}/coil", "status")
+    assert (result.status, "/coil" in result.err, "hush" in result.err) == (1, True, False)
