@@ -47,7 +47,7 @@ class Assessors:
 
     def _build(self, profile: Profile, asset_class: str) -> Assessor:
         fleet = fleet_model_for(profile, self._fitted.get(asset_class))
-        key = fleet.version, profile.indicator.thresholds, profile.model.learn
+        key = fleet.version, profile.model.learn
         if key not in self._models:
-            self._models[key] = build_model(fleet, profile)
+            self._models[key] = build_model(fleet, learn=profile.model.learn)
         return Assessor(profile, fleet, self._models[key])

@@ -15,7 +15,7 @@ from coilwatch.domain.arrays import Floats
 from coilwatch.domain.assessment import FAILED_STATE, Assessment
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.time import BEGINNING_US, END_US
-from coilwatch.estimators.forecast import Forecast
+from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.windowing.window import Window, Windows
 from coilwatch.stream.assessor import Assessor, Stretch
 from coilwatch.stream.assessors import Assessors

@@ -12,11 +12,11 @@ from coilwatch.domain.arrays import Floats
 from coilwatch.domain.assessment import FAILED_STATE, Assessment, Rul
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
+from coilwatch.estimators.forecasts.interface import Forecast
+from coilwatch.estimators.forecasts.quantiles import QuantileForecast
 from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.interface import Model
 from coilwatch.estimators.windowing.window import UNKNOWN_STATE, Window, Windows
-
-_DIGITS = 8
 
 
 def report(
@@ -29,10 +29,13 @@ def report(
     beliefs: Floats,
 ) -> list[Assessment]:
     """One assessment for each row of the last four arguments."""
-    figures = _figures(profile, model, columns, beliefs)
+    forecast = model.forecast(beliefs, columns, profile.model.horizon.hours)
+    figures = _figures(profile, forecast, columns)
     known = (columns.state != UNKNOWN_STATE) & np.isfinite(figures).all(axis=1)
     capped = figures[:, 4] >= profile.model.horizon.hours
     learned = {name: _plain(rows) for name, rows in model.parameters(beliefs, columns).items()}
+    if isinstance(forecast, QuantileForecast) and forecast.members:
+        learned["members"] = _members(forecast, columns)
     facts = [
         Scale(profile.indicator.thresholds).sign * columns.wear,
         np.array([window.temperature_c for window in windows]),
@@ -77,9 +80,8 @@ def report(
     return assessments
 
 
-def _figures(profile: Profile, model: Model, columns: Windows, beliefs: Floats) -> Floats:
+def _figures(profile: Profile, forecast: Forecast, columns: Windows) -> Floats:
     """Per row: mean, SD, p05, p50, p95, the RUL for the policy, and survival."""
-    forecast = model.forecast(beliefs, columns, profile.model.horizon.hours)
     mean, sd = forecast.moments()
     chosen = profile.maintenance.rul_quantile
     quantiles = forecast.quantile([0.05, 0.5, 0.95, *([chosen] if chosen else [])])
@@ -96,13 +98,26 @@ def _figures(profile: Profile, model: Model, columns: Windows, beliefs: Floats) 
     return figures
 
 
-def _plain(values: ArrayLike) -> list[Any]:
+def _members(forecast: QuantileForecast, columns: Windows) -> list[Any]:
+    """Per row, each member of a mixture with its weight and its forecast."""
+    alive = (columns.state != FAILED_STATE)[:, None]
+    by_member = [
+        [
+            {"model": name, "weight": round(weight, 4), "rul_hours": {"p05": a, "p50": b, "p95": c}}
+            for a, b, c in _plain(hours * alive, digits=4)
+        ]
+        for name, (weight, hours) in forecast.members.items()
+    ]
+    return list(map(list, zip(*by_member, strict=True)))
+
+
+def _plain(values: ArrayLike, digits: int = 8) -> list[Any]:
     """Python numbers with no more digits than mean something, and None for what is not finite."""
     numbers = np.asarray(values, dtype=np.float64)
     finite = np.isfinite(numbers)
     numbers = np.where(finite, numbers, 0)
     size = np.floor(np.log10(np.maximum(np.abs(numbers), 1e-300)))
-    scale = 10 ** np.clip(_DIGITS - 1 - size, 0, 22)
+    scale = 10 ** np.clip(digits - 1 - size, 0, 22)
     rounded = (np.round(numbers * scale) / scale + 0.0).astype(object)
     rounded[~finite] = None
     return list(rounded.tolist())

@@ -45,7 +45,8 @@ class Indicator(Section, frozen=True):
 
 class Model(Section, frozen=True):
     kind: Annotated[
-        Literal["auto", "markov"], Meta(description='The degradation model: "auto" or "markov".')
+        Literal["auto", "markov", "gamma", "wiener"],
+        Meta(description='The degradation model: "auto", "markov", "gamma" or "wiener".'),
     ] = "auto"
     learn: Annotated[
         bool,
@@ -69,6 +70,14 @@ class Model(Section, frozen=True):
             description="How much assets differ: the SD of the logarithm of their pace, 0 to 2.",
         ),
     ] = 0.5
+    threshold_sd: Annotated[
+        Annotated[float, Meta(ge=0, le=1e15)] | None,
+        Meta(
+            description="The SD of the level at which assets fail, 0 or more, for the gamma and "
+            "Wiener models. Unset: as fitted, or else 0.",
+            examples=["3"],
+        ),
+    ] = None
     horizon: Annotated[Duration, Meta(description=f"RUL is capped here. {_DURATION}")] = Duration(
         "50y"
     )

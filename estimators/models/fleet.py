@@ -1,22 +1,36 @@
 """Fleet-model versions."""
 
 from functools import cached_property
-from typing import Any
 
 import msgspec
 
 from coilwatch.domain.digest import digest
 from coilwatch.estimators.arrhenius import Arrhenius
+from coilwatch.estimators.models.mixture import Blend
+from coilwatch.estimators.models.path import Path
+from coilwatch.estimators.models.process import Dynamics
+from coilwatch.estimators.models.trend import Regression
 
 
-class FleetModel(msgspec.Struct, frozen=True, dict=True):
-    """What is assumed about a class of assets before anything is known about one of them."""
+class FleetModel(msgspec.Struct, frozen=True, dict=True, kw_only=True):
+    """What is assumed about a class of assets before anything is known about one of them.
+
+    It has the parameters of every model, and `kind` says which one forecasts. Times are thermal.
+    """
 
     kind: str
     fitted: bool
+    thresholds: list[float]
     activation_energy_ev: float
     reference_temperature_c: float
-    parameters: dict[str, Any]
+    rates_per_hour: list[float]
+    pace_spread: float
+    path: Path
+    dynamics: dict[str, Dynamics]
+    log_life: tuple[float, float]
+    """The mean and SD of the logarithm of life in hours."""
+    regression: Regression | None = None
+    blend: Blend | None = None
 
     @cached_property
     def version(self) -> str:

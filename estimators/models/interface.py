@@ -1,12 +1,12 @@
 """What every online degradation model offers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 
-from coilwatch.domain.arrays import Floats, Ints
-from coilwatch.estimators.forecast import Forecast
+from coilwatch.domain.arrays import Bools, Floats, Ints
+from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.windowing.window import Windows
 
 
@@ -34,12 +34,23 @@ class Model(Protocol):
 def follow(
     model: Model, initial: Floats, windows: Windows, lengths: Sequence[int] | Ints
 ) -> Floats:
-    """The belief after each window of several series laid end to end, advanced side by side."""
+    """The belief after each window of several series laid end to end."""
+    return advance(lambda beliefs, step, _: model.update(beliefs, step), initial, windows, lengths)
+
+
+def advance(
+    update: Callable[[Floats, Windows, Bools], Floats],
+    initial: Floats,
+    windows: Windows,
+    lengths: Sequence[int] | Ints,
+) -> Floats:
+    """Step through the series side by side. `update` is also told which are still going."""
     sizes = np.asarray(lengths)
     first = np.cumsum(sizes) - sizes
     beliefs = np.empty((len(windows), initial.shape[1]))
     for step in range(sizes.max(initial=0)):
-        rows = first[sizes > step] + step
-        before = beliefs[rows - 1] if step else initial[sizes > 0]
-        beliefs[rows] = model.update(before, windows.take(rows))
+        going = sizes > step
+        rows = first[going] + step
+        before = beliefs[rows - 1] if step else initial[going]
+        beliefs[rows] = update(before, windows.take(rows), going)
     return beliefs

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import ndtr
 
-from coilwatch.domain.arrays import Floats
+from coilwatch.domain.arrays import Floats, Ints
 from coilwatch.domain.assessment import BEST_STATE
 from coilwatch.domain.scale import Scale
-from coilwatch.estimators.forecast import Forecast
-from coilwatch.estimators.loggrid import LogGrid
+from coilwatch.estimators.forecasts.interface import Forecast
+from coilwatch.estimators.forecasts.loggrid import LogGrid
+from coilwatch.estimators.forecasts.tabulated import TabulatedForecast
 from coilwatch.estimators.windowing.window import Windows
 
 _STATES = np.arange(BEST_STATE, -1, -1)
@@ -85,7 +86,13 @@ class MarkovModel:
         weights = self._living(beliefs, windows).reshape(len(beliefs), 1, -1)
         # One product per row: a single large one would round differently with the batch size.
         survival = (weights @ self._survival)[:, 0, :]
-        return Forecast(self._grid, survival, 1 / windows.ageing_rate, horizon_hours)
+        return TabulatedForecast(self._grid, survival, 1 / windows.ageing_rate, horizon_hours)
+
+    def from_states(self, states: Ints) -> Forecast:
+        """In thermal hours, for assets of which only the state is known."""
+        weights = self._prior[:, None] * (_STATES[:-1] == np.maximum(states, 1)[:, None, None])
+        survival = weights.reshape(len(states), -1) @ self._survival
+        return TabulatedForecast(self._grid, survival, np.ones(len(states)))
 
     def parameters(self, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
         living = self._living(beliefs, windows)

@@ -123,6 +123,8 @@ def robust_middle(lower: Floats, upper: Floats, count: Ints, scale: Scale) -> Fl
 def _jumps(recent: Floats, short_wait: Bools, scale: Scale) -> Bools:
     before = np.where(short_wait, recent[:, 1], np.fmin(recent[:, 1], recent[:, 2]))
     band = scale.band_width(before)
-    usual_step = row_median(np.abs(np.diff(recent[:, 1:], axis=1)))
+    steps = -np.diff(recent[:, 1:], axis=1)
+    # A rise that is gathering speed outgrows the median step without being a spike.
+    usual_step = np.fmax(row_median(np.abs(steps)), np.minimum(steps[:, 0], steps[:, 1]))
     limit = np.where(np.isnan(usual_step), 1.5 * band, np.maximum(0.5 * band, 5 * usual_step))
     return np.asarray(recent[:, 0] - before > limit)

@@ -60,10 +60,18 @@ class Windows:
     thermal_hours: Floats
     duty: Floats
     heat_factor: Floats
+    count: Floats
+    """How many windows each row stands for: 1, except in a history thinned for fitting."""
 
     @classmethod
     def stack(cls, windows: Sequence[Window]) -> Self:
-        return cls(*(np.array(list(map(attrgetter(name), windows))) for name in _COLUMNS))
+        columns = [np.array(list(map(attrgetter(name), windows))) for name in _COLUMNS[:-1]]
+        columns.append(np.ones(len(windows)))
+        return cls(*columns)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS))
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         return type(self)(*(getattr(self, name)[rows] for name in _COLUMNS))

@@ -1,4 +1,4 @@
-"""Remaining useful life as a distribution."""
+"""A forecast given by a table of its survival curve."""
 
 from dataclasses import dataclass
 
@@ -6,32 +6,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coilwatch.domain.arrays import Floats
-from coilwatch.estimators.loggrid import LogGrid
+from coilwatch.estimators.forecasts.interface import Forecast
+from coilwatch.estimators.forecasts.loggrid import LogGrid
 
 
-@dataclass(frozen=True, slots=True)
-class Forecast:
-    """Survival curves in calendar hours, one per row.
-
-    Row i survives `hours_per_unit[i] * grid.nodes[j]` with probability `survival[i, j]`. A curve
-    that has not reached 0 at the end of the grid stays where it is: that life may be endless.
-    Quantiles and moments are therefore those of `min(RUL, horizon_hours)`.
-    """
+@dataclass(frozen=True)
+class TabulatedForecast(Forecast):
+    """Row i survives `hours_per_unit[i] * grid.nodes[j]` with probability `survival[i, j]`. A curve
+    that has not reached 0 at the end of the grid stays where it is."""
 
     grid: LogGrid
     survival: Floats
     hours_per_unit: Floats
-    horizon_hours: float
+    horizon_hours: float = 1e30
 
     def sf(self, hours: ArrayLike) -> Floats:
-        """P(RUL > hours), as rows by times. `hours` is one list for all rows, or one per row."""
         units = np.atleast_1d(np.asarray(hours, dtype=np.float64)) / self.hours_per_unit[:, None]
         value = self._at(self.grid.place_of(units))
         lead_in = np.clip(units / self.grid.first, 0, 1)
         return np.asarray(np.clip(1 - lead_in * (1 - value), 0, 1))
 
     def quantile(self, probabilities: ArrayLike) -> Floats:
-        """The RUL in hours by which each probability of failure is reached."""
         target = 1 - np.atleast_1d(np.asarray(probabilities, dtype=np.float64))
         above = np.stack([np.count_nonzero(self.survival > t, axis=1) for t in target], axis=1)
         cell = np.clip(above - 1, 0, self.grid.size - 2)
@@ -45,14 +40,8 @@ class Forecast:
         hours[above == self.grid.size] = np.inf
         return np.asarray(np.minimum(hours, self.horizon_hours))
 
-    def mean(self) -> Floats:
-        return self.moments()[0]
-
-    def sd(self) -> Floats:
-        return self.moments()[1]
-
     def moments(self) -> tuple[Floats, Floats]:
-        """Mean and SD in hours. The midpoint rule in log time converges geometrically here."""
+        """The midpoint rule in log time converges geometrically here."""
         nodes, step, horizon = self.grid.nodes, self.grid.step, self.horizon_hours
         beyond = self.sf(horizon)[:, 0]
         failing = np.maximum(self.survival - beyond[:, None], 0)

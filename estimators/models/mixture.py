@@ -1,0 +1,77 @@
+"""`auto`: the members' forecasts, weighted by their cross-validated score and recalibrated."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from msgspec import Struct
+
+from coilwatch.domain.arrays import Floats
+from coilwatch.estimators.forecasts.interface import Forecast
+from coilwatch.estimators.forecasts.quantiles import (
+    HEADLINE,
+    SCORES,
+    QuantileForecast,
+    log_quantiles,
+)
+from coilwatch.estimators.models.interface import Model
+from coilwatch.estimators.windowing.window import Windows
+
+_WIDEST = 3.0
+"""In logarithms, per 1.645 SD. It keeps one member's endless life from swamping the others."""
+
+
+class Blend(Struct, frozen=True):
+    weights: dict[str, float]
+    lower: float = 1.0
+    upper: float = 1.0
+    """How much the log quantiles stretch below and above the median."""
+
+    def recalibrate(self, log_hours: Floats, scores: Floats) -> Floats:
+        median = log_hours[:, len(scores) // 2, None]
+        stretch = np.where(scores < 0, self.lower, self.upper)
+        return np.asarray(median + stretch * (log_hours - median))
+
+
+def tame(log_hours: Floats, scores: Floats) -> Floats:
+    median = log_hours[:, len(scores) // 2, None]
+    return np.asarray(
+        np.minimum(log_hours, median + _WIDEST * np.abs(scores) / SCORES[HEADLINE[2]])
+    )
+
+
+class MixtureModel:
+    """Averages the logarithms of the members' quantiles. Unlike an average of survival curves,
+    that is no wider than its members merely because their medians differ."""
+
+    def __init__(self, members: Mapping[str, Model], blend: Blend) -> None:
+        self._blend = blend
+        self._members: dict[str, tuple[Model, slice]] = {}
+        first = 0
+        for name, model in members.items():
+            self._members[name] = model, slice(first, first := first + len(model.start()))
+        self._start = np.concatenate([model.start() for model in members.values()])
+
+    def start(self) -> Floats:
+        return self._start.copy()
+
+    def update(self, beliefs: Floats, windows: Windows) -> Floats:
+        parts = self._members.values()
+        return np.hstack([model.update(beliefs[:, own], windows) for model, own in parts])
+
+    def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
+        blended, shown = np.zeros((len(beliefs), len(SCORES))), {}
+        for name, (model, own) in self._members.items():
+            log_hours = log_quantiles(model.forecast(beliefs[:, own], windows, 1e30))
+            weight = self._blend.weights[name]
+            blended += weight * tame(log_hours, SCORES)
+            shown[name] = weight, np.minimum(np.exp(log_hours[:, HEADLINE]), horizon_hours)
+        return QuantileForecast(self._blend.recalibrate(blended, SCORES), horizon_hours, shown)
+
+    def parameters(self, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
+        """The pace and true level are the gamma model's, the state probabilities the Markov's."""
+        found: dict[str, Floats] = {}
+        for name in ("markov", "gamma"):
+            model, own = self._members[name]
+            found |= model.parameters(beliefs[:, own], windows)
+        del found["rates_per_hour"]
+        return found

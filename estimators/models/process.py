@@ -1,0 +1,208 @@
+"""What the gamma and Wiener models share: a filter for level and drift behind noisy readings."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import msgspec
+import numpy as np
+from scipy.special import erfcx
+
+from coilwatch.domain.arrays import Floats
+from coilwatch.domain.scale import Scale
+from coilwatch.estimators.forecasts.interface import Forecast
+from coilwatch.estimators.forecasts.quantiles import SCORES, QuantileForecast
+from coilwatch.estimators.models.path import Path
+from coilwatch.estimators.windowing.window import Windows
+
+_START_SD = 0.1
+_SURPRISE = 3.0
+"""In SDs. One reading beyond this is taken for an outlier, and a second for a jump."""
+_RECENT = 0.02
+"""The memory, on the clock, of the recent pace."""
+
+
+class Dynamics(msgspec.Struct, frozen=True):
+    """All positive. Damage is `share ** power` and its clock is `(thermal age / life) ** power`,
+    so a typical asset goes from 0 to 1 with drift 1, whatever the units and the path's shape."""
+
+    drift: float
+    spread: float
+    """The SD of the drift between assets, relative to its mean."""
+    volatility: float
+    """The SD of the damage over one unit of the clock, relative to the drift."""
+    memory: float
+    """The time on the clock over which an asset's drift forgets its past."""
+    power: float
+    noise_factor: float
+    """Raises the sensor noise to cover errors that neighbouring windows share."""
+    blur: float
+    """The SD of the damage left that no reading can tell."""
+    alertness: float
+    """The odds that a recent pace far above the drift will last, rather than prove a jump."""
+
+    def as_array(self) -> Floats:
+        return np.array(msgspec.structs.astuple(self))
+
+
+@dataclass(frozen=True, slots=True)
+class Ahead:
+    """The damage left and the mean drift while it is used up, each with its SD."""
+
+    distance: Floats
+    distance_sd: Floats
+    drift: Floats
+    drift_sd: Floats
+    volatility: Floats
+    fleet_drift: Floats
+
+
+class ProcessModel(ABC):
+    """A Kalman filter on damage and drift, which start from the fleet's prior.
+
+    The drift wanders slowly about the fleet's, and gives way to a sudden faster pace. A reading's
+    noise is carried over to damage by the chord between the reading and its prediction.
+    `dynamics` may hold a column per row, to try many candidates at once. With `learn=False` the
+    drift is the fleet's and the level is as measured.
+    """
+
+    scales_with_drift: ClassVar[bool]
+    """An asset that drifts faster also scatters more."""
+
+    def __init__(self, path: Path, dynamics: Floats, scale: Scale, *, learn: bool = True) -> None:
+        self.path, self._scale, self._learn = path, scale, learn
+        self._drift, spread, self._volatility, self._memory = dynamics[:4]
+        self._power, self._noise_factor, self._blur, self._alertness = dynamics[4:]
+        self._drift_var = (learn * spread * self._drift) ** 2
+
+    @abstractmethod
+    def passage(self, ahead: Ahead, scores: Floats) -> Floats:
+        """The logarithm of the time on the clock until failure, as rows by normal scores."""
+
+    def start(self) -> Floats:
+        """Age, unseen age, damage, drift, 3 covariances, last surprise, recent rise and time."""
+        return np.array([np.nan, np.nan, *np.zeros(8)])
+
+    def update(self, beliefs: Floats, windows: Windows) -> Floats:
+        age, unseen, damage, drift, p_dd, p_dv, p_vv, strike, rise, span = beliefs.T
+        seen, wear, sd = self.path.observe(windows, self._scale)
+        first = np.isnan(unseen)
+        unseen = np.where(first & seen, self.path.unseen_age(wear, windows.from_new), unseen)
+        now = windows.thermal_hours / self.path.life_hours + np.nan_to_num(unseen)
+        # Until the first evidence the belief is the prior, at age 0 if that age is known.
+        age = np.where(first, np.where(windows.from_new, 0, now), age)
+        damage, p_dv = np.where(first, 0, damage), np.where(first, 0, p_dv)
+        p_dd = np.where(first, np.where(windows.from_new, _START_SD**2, 100), p_dd)
+        drift, p_vv = np.where(first, self._drift, drift), np.where(first, self._drift_var, p_vv)
+
+        elapsed = np.maximum(now**self._power - age**self._power, 0)
+        kept, reach, wander = self._reversion(elapsed)
+        scatter = drift**2 + p_vv if self.scales_with_drift else self._drift**2
+        damage = damage + self._drift * elapsed + (drift - self._drift) * reach
+        drift = self._drift + (drift - self._drift) * kept
+        p_dd = p_dd + (2 * p_dv + p_vv * reach) * reach + wander
+        p_dd = p_dd + self._volatility**2 * scatter * elapsed
+        p_dv = (p_dv + p_vv * reach) * kept + self._drift_var * reach**2 / self._memory
+        p_vv = p_vv * kept**2 + self._drift_var * (1 - kept**2)
+
+        error = self._damage_at(wear) - damage
+        chord = np.where(np.abs(error) < 1e-6, 1e-6, error)
+        slope = (wear - self._wear_at(damage + error - chord)) / chord
+        noise = (self._learn * self._noise_factor * sd / np.maximum(slope, 1e-9 * sd)) ** 2 + 1e-12
+        score = error / np.sqrt(p_dd + noise)
+        surprise = np.sign(score) * (np.abs(score) > _SURPRISE)
+        trusted = windows.inspection | first | (not self._learn)
+        jump = seen & (surprise != 0) & (trusted | (surprise == strike))
+        p_dd = p_dd + jump * 4 * error**2
+        noise = noise + np.where(jump, 0, np.abs(surprise) * (error**2 * np.abs(score)))
+
+        gain = seen / (p_dd + noise)
+        damage, drift = damage + gain * p_dd * error, drift + gain * p_dv * error
+        p_vv = p_vv - gain * p_dv**2
+        p_dd, p_dv = p_dd * (1 - gain * p_dd), p_dv * (1 - gain * p_dd)
+        strike = np.where(seen, surprise * ~jump, strike)
+        fading = np.exp(-elapsed / _RECENT)
+        rise = ~first * (fading * rise + damage - beliefs[:, 2])
+        span = ~first * (fading * span + elapsed)
+        return np.column_stack([now, unseen, damage, drift, p_dd, p_dv, p_vv, strike, rise, span])
+
+    def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
+        return QuantileForecast(self.log_hours(beliefs, windows, SCORES), horizon_hours)
+
+    def log_hours(self, beliefs: Floats, windows: Windows, scores: Floats) -> Floats:
+        """The logarithm of the RUL's quantiles at symmetric normal scores."""
+        ahead = self.passage(self._ahead(beliefs), scores)
+        power, age = np.reshape(self._power, (-1, 1)), np.maximum(beliefs[:, :1], 1e-9)
+        stretch = np.logaddexp(0, ahead - power * np.log(age)) / power
+        hours_per_life = self.path.life_hours / windows.ageing_rate[:, None]
+        shares = age * np.expm1(np.clip(stretch, 1e-15, 100))
+        return np.asarray(np.log(shares * hours_per_life))
+
+    def parameters(self, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
+        damage, sd = beliefs[:, 2], np.sqrt(np.maximum(beliefs[:, 4], 0))
+        wear = self._wear_at(damage)
+        drift, p_vv = self._present_drift(beliefs)
+        drift_sd = np.sqrt(np.maximum(p_vv, 0))
+        if self.scales_with_drift:
+            drift, drift_sd = positive_part(drift, drift_sd)
+        return {
+            "pace": drift / self._drift,
+            "pace_sd": drift_sd / self._drift,
+            "true_level": self._scale.sign * wear,
+            "true_level_sd": (self._wear_at(damage + sd) - self._wear_at(damage - sd)) / 2,
+        }
+
+    def _present_drift(self, beliefs: Floats) -> tuple[Floats, Floats]:
+        """The drift and its variance, moved towards a recent pace that chance cannot explain."""
+        drift, p_dd, _, p_vv, _, rise, span = beliefs[:, 3:].T
+        excess = rise - drift * span
+        chance = np.sqrt((self._volatility * self._drift) ** 2 * span / 2 + 2 * np.abs(p_dd))
+        changed = self._learn * np.clip(excess / chance - _SURPRISE + 1, 0, 2) / 2
+        step = changed * excess / np.maximum(span, _RECENT / 2) / (1 + 1 / self._alertness)
+        return drift + step, p_vv + (step / 2) ** 2
+
+    def _ahead(self, beliefs: Floats) -> Ahead:
+        damage, _, p_dd, p_dv = beliefs[:, 2:6].T
+        drift, p_vv = self._present_drift(beliefs)
+        limit = self.path.threshold_share**self._power
+        blur = np.hypot(self._learn * self._blur, self._power * self.path.threshold_sd)
+        # It has not failed, so some damage is left.
+        distance, distance_sd = positive_part(limit - damage, np.sqrt(np.abs(p_dd) + blur**2))
+        mean = np.maximum(drift, 0.2 * self._drift)
+        for _ in range(3):  # The time left and the mean drift over it depend on each other.
+            span = distance / np.maximum(mean, 0.2 * self._drift)
+            _, reach, wander = self._reversion(span)
+            mean = self._drift + (drift - self._drift) * reach / span
+        variance = np.maximum((2 * p_dv + p_vv * reach) * reach + wander, 0) / span**2
+        rows = np.ones(len(beliefs))
+        return Ahead(
+            distance,
+            distance_sd,
+            mean,
+            np.sqrt(variance),
+            self._volatility * rows,
+            self._drift * rows,
+        )
+
+    def _reversion(self, elapsed: Floats) -> tuple[Floats, Floats, Floats]:
+        """Of an Ornstein-Uhlenbeck drift over `elapsed`: the share of its excess that is kept, that
+        share's integral, and the variance that its wandering adds to the damage."""
+        x = elapsed / self._memory
+        lost = -np.expm1(-x)
+        growth = np.where(x < 1e-3, 2 / 3 * x**3, 2 * (x - lost) - lost**2)
+        return 1 - lost, self._memory * lost, self._drift_var * self._memory**2 * growth
+
+    def _damage_at(self, wear: Floats) -> Floats:
+        share = self.path.share_of(wear)
+        return np.asarray(np.where(share < 0, share, np.abs(share) ** self._power))
+
+    def _wear_at(self, damage: Floats) -> Floats:
+        return self.path.wear_of(np.where(damage < 0, damage, np.abs(damage) ** (1 / self._power)))
+
+
+def positive_part(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+    """The mean and SD of a normal variable, given that it is above zero."""
+    sd = np.maximum(sd, 1e-9)
+    score = np.maximum(mean / sd, -6)
+    mills = np.sqrt(2 / np.pi) / erfcx(-np.minimum(score, 30) / np.sqrt(2))
+    return sd * (score + mills), sd * np.sqrt(1 - mills * (score + mills))
