@@ -1,7 +1,7 @@
 """Fleet-model versions."""
 
 import msgspec
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, delete, select
 
 from coilwatch.db import dialect
 from coilwatch.db.tables import class_models, model_versions
@@ -33,3 +33,7 @@ def current_versions(connection: Connection) -> dict[str, str]:
 
 def make_current(connection: Connection, asset_class: str, version: str) -> None:
     dialect.upsert(connection, class_models, [{"asset_class": asset_class, "version": version}])
+
+
+def retire_current(connection: Connection, asset_class: str) -> None:
+    connection.execute(delete(class_models).where(class_models.c.asset_class == asset_class))

@@ -1,0 +1,57 @@
+"""`coilwatch what-if`."""
+
+from typing import Annotated
+
+import typer
+
+from coilwatch.cli.context import JsonFlag, options_of
+from coilwatch.cli.output import print_json, print_table
+from coilwatch.domain.errors import InputError
+
+
+def what_if(
+    context: typer.Context,
+    asset: Annotated[str, typer.Argument(metavar="ASSET")],
+    temperature: Annotated[
+        float | None, typer.Option(metavar="CELSIUS", help="The running temperature from now on.")
+    ] = None,
+    duty: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="The share of time running, up to 1.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show an asset's RUL at another temperature or duty. It changes nothing."""
+    from coilwatch.cli.lookup import require_asset
+    from coilwatch.cli.views import life_cells, show_caveats
+    from coilwatch.stream.prognosis import load_prognoses
+
+    if temperature is None and duty is None:
+        raise InputError("give --temperature, --duty or both")
+    with options_of(context).pipeline() as pipeline, pipeline.database.read() as connection:
+        require_asset(connection, asset)
+        prognosis = load_prognoses(connection, pipeline.assessors, [asset]).get(asset)
+    if prognosis is None or prognosis.assessment().rul is None:
+        raise InputError(f"the condition of {asset} has not been measured yet")
+    cases = {
+        "as_expected": prognosis.assessment(),
+        "what_if": prognosis.what_if(temperature_c=temperature, duty=duty).assessment(),
+    }
+    if as_json:
+        print_json({name: each.as_document() for name, each in cases.items()})
+        return
+    rows = [
+        [
+            name.replace("_", " ").capitalize(),
+            f"{each.expected_temperature_c:.0f} C",
+            f"{each.expected_duty:.0%}",
+            *life_cells(each),
+        ]
+        for name, each in cases.items()
+    ]
+    headings = [asset, "Temp", "Duty", "RUL", "90% interval", "Survival", "Action"]
+    print_table(headings, rows, right=["Temp", "Duty", "RUL", "Survival"])
+    show_caveats(list(cases.values()))
+
+
+def register(app: typer.Typer) -> None:
+    app.command("what-if")(what_if)

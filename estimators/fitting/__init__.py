@@ -1,0 +1,1 @@
+"""Learns a fleet model from the histories of assets."""
