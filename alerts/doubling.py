@@ -1,8 +1,9 @@
 """PD that doubles within six months, the usual sign of insulation that is deteriorating fast."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from statistics import median
+from typing import Protocol
 
 from coilwatch.domain.alert import Severity
 from coilwatch.domain.assessment import Assessment
@@ -16,8 +17,15 @@ _PD_UNITS = ("nc", "pc", "mv")
 _RAISE_AT, _CLEAR_BELOW = 2.0, 1.5
 _FEWEST = 3
 
-EarlierLevels = Callable[[str, int, int, int], Sequence[tuple[int, float]]]
-"""Given an asset, a life and two times: the start and level of the measured windows between."""
+
+class EarlierLevels(Protocol):
+    """The measured windows of one life that start between two times."""
+
+    def each(
+        self, asset: str, life: int, since_us: int, before_us: int
+    ) -> Sequence[tuple[int, float]]: ...
+
+    def lowest(self, asset: str, life: int, since_us: int, before_us: int) -> float | None: ...
 
 
 class DoublingPolicy:
@@ -27,13 +35,15 @@ class DoublingPolicy:
     name = "doubling"
     severity: Severity = "warning"
 
-    def __init__(self, indicator: Indicator, rules: AlertRules, earlier: EarlierLevels) -> None:
+    def __init__(
+        self, indicator: Indicator, rules: AlertRules, earlier: EarlierLevels, *, stands: bool
+    ) -> None:
         first, second = indicator.thresholds[:2]
         is_pd = indicator.unit.lower() in _PD_UNITS and 0 < first < second
         self._applies = is_pd and self.name not in rules.off
         # A ratio of levels near zero is noise. Doubling has to reach the first threshold.
         self._floor = first / _RAISE_AT
-        self._earlier = earlier
+        self._earlier, self._may_skip = earlier, not stands
         self._life: int | None = None
         self._days: list[int] = []
         self._levels: list[float] = []
@@ -48,9 +58,19 @@ class DoublingPolicy:
         if self._life != assessment.life:
             if not day_is_over:
                 return
+            span = (
+                assessment.asset,
+                assessment.life,
+                start_us - (_SPAN_DAYS + 1) * _DAY_US,
+                start_us,
+            )
+            if self._may_skip:  # A stream closes one day at a time, which is mostly far from it.
+                self._may_skip = False
+                lowest = self._earlier.lowest(*span)
+                if lowest is None or assessment.level < _RAISE_AT * max(lowest, self._floor):
+                    return
             self._life, self._days, self._levels = assessment.life, [], []
-            since_us = start_us - (_SPAN_DAYS + 1) * _DAY_US
-            for window in self._earlier(assessment.asset, assessment.life, since_us, start_us):
+            for window in self._earlier.each(*span):
                 self._add(*window)
         self._add(start_us, assessment.level)
         if day_is_over:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, Row, bindparam, delete, select
+from sqlalchemy import Connection, Row, bindparam, delete, func, select
 
 from coilwatch.db import dialect
 from coilwatch.db.tables import assessments, assets
@@ -16,6 +16,20 @@ _RUL_COLUMNS.append("rul_capped")
 _WITH_ASSET = select(assessments, assets.c.simulated).join(
     assets, assets.c.name == assessments.c.asset
 )
+_MEASURED = (
+    assessments.c.asset == bindparam("name"),
+    assessments.c.window_start >= bindparam("since"),
+    assessments.c.window_start < bindparam("before"),
+    assessments.c.life == bindparam("number"),
+    assessments.c.measured,
+    assessments.c.level.is_not(None),
+)
+_LEVELS = (
+    select(assessments.c.window_start, assessments.c.level)
+    .where(*_MEASURED)
+    .order_by(assessments.c.window_start)
+)
+_LOWEST_LEVEL = select(func.min(assessments.c.level)).where(*_MEASURED)
 
 
 def store_assessments(connection: Connection, new: Iterable[Assessment]) -> None:
@@ -105,20 +119,21 @@ def assessments_covering(
     ]
 
 
-def measured_levels(
-    connection: Connection, asset: str, life: int, since_us: int, before_us: int
-) -> list[tuple[int, float]]:
-    """The start and level of each window of one life that measured one, in order."""
-    start, level = assessments.c.window_start, assessments.c.level
-    query = select(start, level).where(
-        assessments.c.asset == asset,
-        start >= since_us,
-        start < before_us,
-        assessments.c.life == life,
-        assessments.c.measured,
-        level.is_not(None),
-    )
-    return [(row[0], row[1]) for row in connection.execute(query.order_by(start))]
+class MeasuredLevels:
+    """The windows of one life that measured a level, and start between two times."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def each(self, asset: str, life: int, since_us: int, before_us: int) -> list[tuple[int, float]]:
+        """Their starts and levels, in order."""
+        span = {"name": asset, "number": life, "since": since_us, "before": before_us}
+        return [(start, level) for start, level in self._connection.execute(_LEVELS, span).all()]
+
+    def lowest(self, asset: str, life: int, since_us: int, before_us: int) -> float | None:
+        span = {"name": asset, "number": life, "since": since_us, "before": before_us}
+        found: float | None = self._connection.scalar(_LOWEST_LEVEL, span)
+        return found
 
 
 def _to_row(assessment: Assessment) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -117,7 +118,9 @@ class MqttSource:
         self.subscribed = False
         self._connection += 1
         if not self._closing:
-            _log.warning("no connection to the MQTT broker %s", self._settings.host)
+            # The client passes no cause, but calls this while it handles the error.
+            cause = sys.exception() or "it was closed"
+            _log.warning("no connection to the MQTT broker %s: %s", self._settings.host, cause)
 
     def _on_message(self, client: Any, _: Any, received: Any) -> None:
         # A retained message is old news, so the time of its arrival says nothing.

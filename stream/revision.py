@@ -12,9 +12,9 @@ from coilwatch.alerts.doubling import DoublingPolicy
 from coilwatch.alerts.lifecycle import AlertBook
 from coilwatch.db.alerts import load_alerts, store_alerts
 from coilwatch.db.assessments import (
+    MeasuredLevels,
     drop_all_assessments,
     drop_assessments_since,
-    measured_levels,
     store_assessments,
 )
 from coilwatch.db.assets import AssetRecord, store_assets
@@ -115,11 +115,14 @@ class Revision:
         record, profile = self._records[asset], self._assessors[asset].profile
         rules = self._assessors.settings.alert_rules(asset)
         cut_us = record.pruned_before_us
+        stands = any(alert.policy == DoublingPolicy.name for alert in standing)
         return AlertBook(
             standing,
             profile.maintenance,
             record.as_of_us,
-            DoublingPolicy(profile.indicator, rules, partial(measured_levels, self._connection)),
+            DoublingPolicy(
+                profile.indicator, rules, MeasuredLevels(self._connection), stands=stands
+            ),
             afresh=record.as_of_us is not None
             and (afresh or not self._assessors.is_current(record)),
             fixed_before_us=BEGINNING_US if cut_us is None else cut_us,

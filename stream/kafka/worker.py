@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import tempfile
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
@@ -27,7 +28,7 @@ from coilwatch.stream.metrics import count_commit
 from coilwatch.stream.pipeline import Pipeline
 from coilwatch.stream.stopping import stopping_on_signals
 
-_STOP_WAIT_S = 20.0
+_STOP_WAIT_S = 15.0
 _log = logging.getLogger(__name__)
 
 
@@ -94,9 +95,15 @@ async def run_worker(pipeline: Pipeline, kafka: Kafka) -> None:
         attach_agent(app, app.topic(kafka.readings_topic, value_serializer="raw"), pipeline, feed)
         consuming = asyncio.create_task(_consume(app, feed, kafka))
         await stop.wait()
-        # Faust waits for the batch in hand, which never ends while the database is down.
+        # Faust would wait for the batch in hand, which never ends after a fault. It commits only
+        # the offsets that were acknowledged, so that batch comes again.
+        app.conf.stream_wait_empty = False
         consuming.cancel()
-        await asyncio.wait([consuming], timeout=1 if feed.error else _STOP_WAIT_S)
+        await asyncio.wait([consuming], timeout=_STOP_WAIT_S)
+    if not consuming.done():
+        # Cancelling Faust's tasks would restart the agent, and its threads would outlive us.
+        _log.error("ending without leaving the group: %s", feed.error or "Kafka does not answer")
+        os._exit(1)
     if feed.error:
         raise feed.error
     _log.info("stopped")

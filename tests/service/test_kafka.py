@@ -71,6 +71,7 @@ def test_faults_lose_nothing_and_repeat_nothing(
         blocker.execute("LOCK assessments IN EXCLUSIVE MODE")
         publish()
         first.wait_until(waits_in_a_transaction)
+        time.sleep(1.5)  # Long enough for it to commit the offsets, if it were going to.
         first.kill()
     assert not caught_up()
 
@@ -103,7 +104,12 @@ def test_faults_lose_nothing_and_repeat_nothing(
     assert second.stop() == 0
     third.wait_until(caught_up)
     third.wait_until(lambda: not plant.sql("SELECT 1 FROM outbox"))
-    assert third.stop() == 0
+
+    # A fault that waiting cannot mend ends the worker, for its supervisor to see.
+    with plant.database.write() as connection:
+        connection.exec_driver_sql("DROP TABLE checkpoints")
+    topics.send((b"M7", json.dumps(sent[-1]).encode()))
+    assert (third.process.wait(60), "checkpoints" in third.log) == (1, True)
 
     expected = new_plant()
     expected.send(sent)

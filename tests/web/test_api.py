@@ -145,3 +145,16 @@ def test_a_background_task_feeds_the_agent_beside_the_server(plant, serving):
     client = serving(plant, background=feed)
     assert wait_for(lambda: client.get("/api/v1/assets").json())[0]["level"] == 3
     assert client.get("/readyz").json() == {"status": "ok", "database": True}
+
+
+def test_the_server_notices_silence_notifies_and_prunes_by_itself(new_plant, serving, webhook):
+    notify = {"settle": "1s", "receivers": {"hook": {"webhook": webhook.url}}}
+    plant = new_plant(
+        {"alerts": {"silent_after": "1s"}, "notify": notify, "retention": {"readings": "1y"}}
+    )
+    plant.send(series([3, 3, 3], YEAR))
+    assert plant.alerts() == []
+    serving(plant)
+    assert wait_for(webhook.steps) == [("M1", "silent", "raised")]
+    wait_for(lambda: plant.sql("SELECT count(*) FROM readings") == [(1,)])
+    assert len(plant.history()) == 3
