@@ -1,9 +1,9 @@
 """Named columns of a study's table, with errors that name the line and the value."""
 
-import csv
 import math
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,10 +11,12 @@ import numpy as np
 
 from coilwatch.domain.arrays import Bools, Floats
 from coilwatch.domain.errors import InputError
+from coilwatch.domain.settings.files import Files
 from coilwatch.domain.time import HOUR_US, parse_time
-from coilwatch.formats.text import open_text
+from coilwatch.formats.cells import plain_name
+from coilwatch.formats.options import FileOptions
+from coilwatch.formats.tables.opening import open_table
 
-_DELIMITERS = ",;\t|"
 _FAILED = {"1", "true", "yes", "y", "f", "failed", "failure"}
 _SURVIVED = {"0", "false", "no", "n", "s", "c", "censored", "suspended", "suspension", "running"}
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
@@ -30,7 +32,7 @@ class Table:
 
     def labels(self, column: str) -> list[str]:
         for row, cell in enumerate(self.cells[column]):
-            if not cell or not cell.isprintable():
+            if not cell or not cell.isprintable() or "\ufffd" in cell:
                 raise self._fault(column, row, "a name (the file must be UTF-8)")
         return self.cells[column]
 
@@ -87,42 +89,42 @@ def _number(cell: str) -> float:
 
 
 def read_table(path: Path, columns: Sequence[str]) -> Table:
-    """Read these columns of a delimited text file. Titles above the header are skipped."""
-    with open_text(path) as stream:
-        text = stream.readlines()
-    try:
-        first, delimiter, header = _find_header(path, text, columns)
-        reader = csv.reader(text[first:], delimiter=delimiter, skipinitialspace=True)
-        numbered = [(first + reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"{path} is not a readable CSV file: {error}") from None
-    rows = {line: row + [""] * len(header) for line, row in numbered if any(row)}
-    if not rows:
-        raise InputError(f"{path} has no rows below its header")
-    for line, row in rows.items():
-        if any(row[len(header) :]):
-            raise InputError(f"{path}, line {line}: there are more values than column names")
-    cells = {name: [row[header.index(name.lower())] for row in rows.values()] for name in columns}
-    return Table(path, list(rows), cells, delimiter)
-
-
-def _find_header(path: Path, text: list[str], columns: Sequence[str]) -> tuple[int, str, list[str]]:
-    if not text or "\0" in text[0]:
-        raise InputError(f"{path} is empty or is not text: save the table as CSV")
-    wanted = {name.lower() for name in columns}
-    number, delimiter, header = max(
-        (
-            (number, mark, [name.strip().lower() for name in names])
-            for number, line in enumerate(text[:50], start=1)
-            for mark in _DELIMITERS
-            for names in csv.reader([line], delimiter=mark, skipinitialspace=True)
-        ),
-        key=lambda found: (len(wanted & set(found[2])), len(found[2])),
-    )
-    for name in columns:
-        if (count := header.count(name.lower())) != 1:
-            problem = "more than one column" if count else "no column"
-            raise InputError(
-                f"{path} has {problem} {name!r}. Its columns: {', '.join(header)[:300]}"
+    """Read these columns of any kind of table that `ingest` reads."""
+    wanted = set(map(_key, columns))
+    lines: list[int] = []
+    cells: dict[str, list[str]] = {name: [] for name in columns}
+    with ExitStack() as stack:
+        try:
+            table = open_table(
+                path, lambda row: len(wanted & set(map(_key, row))), FileOptions(), Files(), stack
             )
-    return number, delimiter, header
+        except InputError as error:
+            if " --" in str(error):
+                raise InputError(f"{error} (a study has no such option: change the file)") from None
+            raise
+        places = {name: _place(path, table.header, name) for name in cells}
+        if any(unit.lower() in _FAILED | _SURVIVED for unit in table.units):
+            raise InputError(f"{path}: the first row below the header has no number in it")
+        for chunk in table.chunks():
+            if chunk.unreadable:
+                row = min(chunk.unreadable)
+                raise InputError(f"{path}, line {chunk.lines[row]}: {chunk.unreadable[row]}")
+            lines += chunk.lines.tolist()
+            for name, place in places.items():
+                cells[name] += [plain_name(cell or "") for cell in chunk.columns[place]]
+    if not lines:
+        raise InputError(f"{path} has no rows below its header")
+    return Table(path, lines, cells, table.separator or ",")
+
+
+def _place(path: Path, header: Sequence[str], name: str) -> int:
+    places = [index for index, each in enumerate(header) if _key(each) == _key(name)]
+    if len(places) != 1:
+        problem = "more than one column" if places else "no column"
+        listing = ", ".join(filter(None, header))[:300] or "none has a name"
+        raise InputError(f"{path} has {problem} {name!r}. Its columns: {listing}")
+    return places[0]
+
+
+def _key(name: str) -> str:
+    return plain_name(name).casefold()

@@ -1,3 +1,6 @@
+import gzip
+
+import openpyxl
 import pytest
 
 from coilwatch.domain.errors import InputError
@@ -29,12 +32,13 @@ def test_tables_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
     ("text", "message"),
     [
         ("", "empty"),
+        ("hours,failed\n,F\n5,F\n", "no number"),
         ("hours,failed\n", "no rows"),
         ("age,failed\n1,1\n", "no column 'hours'. Its columns: age, failed"),
         ("hours,hours,failed\n1,2,1\n", "more than one column 'hours'"),
         ("hours,failed\n1,1\n\nnan,0\n", "line 4: hours is 'nan'"),
         ("failed,hours\n1,1\n0\n", "line 3: hours is empty"),
-        ("hours,failed\n1,5,1\n", "line 2: there are more values"),
+        ("hours,failed\n1,5,1\n", "line 2: .*3 fields and the header has 2"),
         ('hours,failed\n"1,200",1\n900,1\n', "thousands separators"),
         ("hours;failed\n1.200;1\n2,5;1\n", "line 2: hours is '1.200'"),
         ("hours;failed\n900;1\n1.200;1\n", "line 3.*',' as its decimal mark"),
@@ -48,3 +52,16 @@ def test_unusable_tables_name_the_place(tmp_path, text, message):
 def test_an_unknown_failure_flag_is_not_guessed(tmp_path):
     with pytest.raises(InputError, match="line 2: failed is '2'"):
         table_of(tmp_path, "hours,failed\n5,2\n").failures("failed")
+
+
+def test_workbooks_and_gzipped_code_pages_are_read_as_ingest_reads_them(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Endurance test"], ["Unit", "Hours"], ["Kühler", 1.234], [101, 2000]):
+        book.active.append(row)
+    book.save(tmp_path / "lives.xlsx")
+    text = "Unit;Hours\nKühler;1,234\n101;2000,0\n"
+    (tmp_path / "lives.csv.gz").write_bytes(gzip.compress(text.encode("cp1252")))
+    for name in ("lives.xlsx", "lives.csv.gz"):
+        table = read_table(tmp_path / name, ["unit", "hours"])
+        assert table.labels("unit") == ["Kühler", "101"]
+        assert table.numbers("hours").tolist() == [1.234, 2000]
