@@ -17,8 +17,8 @@ from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.time import BEGINNING_US, END_US
 from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.interface import Model, follow
+from coilwatch.estimators.windowing.blocks import TICKS_PER_BLOCK, tick_of, tick_start
 from coilwatch.estimators.windowing.memory import Memory
-from coilwatch.estimators.windowing.pooling import BLOCKS_PER_WINDOW
 from coilwatch.estimators.windowing.walk import Walk, walk_all
 from coilwatch.estimators.windowing.window import Window, Windows
 from coilwatch.estimators.windowing.windower import Windower
@@ -30,6 +30,7 @@ readings the next time that it is touched."""
 
 _WINDOWS_PER_LASTING_CHECKPOINT = 64
 _RECENT_CHECKPOINTS = 3
+_MOST_REREAD = 60
 _FORECASTS_AT_ONCE = 1000
 
 
@@ -68,8 +69,8 @@ class Assessor:
         return time_us - time_us % self._window_us
 
     def block_start(self, time_us: int, *, later_by: int = 0) -> int:
-        block = time_us * BLOCKS_PER_WINDOW // self._window_us + later_by
-        return -(-block * self._window_us // BLOCKS_PER_WINDOW)
+        block = tick_of(time_us, self._window_us) // TICKS_PER_BLOCK + later_by
+        return tick_start(block * TICKS_PER_BLOCK, self._window_us)
 
     def assess(
         self, stretches: Mapping[str, Stretch], readings: Readings
@@ -148,12 +149,17 @@ class Assessor:
     def _pauses(self, stretch: Stretch, time_us: Ints) -> dict[int, int]:
         """When to take checkpoints, and when each expires.
 
-        The newest block's start makes the next update cheap, the last few blocks and windows do
-        the same for slightly late readings, and lasting ones bound the way back for the rest.
+        The start of the newest block, or tick if that holds many readings, makes the next update
+        cheap. The last few blocks and windows do the same for slightly late readings, and lasting
+        checkpoints bound the way back for the rest.
         """
         pauses = {}
         if len(time_us):
             first, last = int(time_us[0]), int(time_us[-1])
+            if len(time_us) > _MOST_REREAD and time_us[-_MOST_REREAD - 1] >= self.block_start(last):
+                tick = tick_of(last, self._window_us)
+                expires_us = tick_start(tick + _RECENT_CHECKPOINTS, self._window_us)
+                pauses[tick_start(tick, self._window_us)] = expires_us
             pauses[self.block_start(last)] = self.block_start(last, later_by=_RECENT_CHECKPOINTS)
             start = self.window_start(last)
             pauses[start] = start + _RECENT_CHECKPOINTS * self._window_us

@@ -190,18 +190,17 @@ class Pipeline:
         records: Mapping[str, AssetRecord],
         earliest_us: Mapping[str, int],
     ) -> dict[str, Checkpoint | None]:
-        """The assets whose input starts in their newest block or later, with where to resume."""
+        """The assets whose input starts after their newest checkpoint, with that checkpoint."""
         resume: dict[str, Checkpoint | None] = {}
         candidates = {}
         for asset, record in records.items():
             if record.last_input_us is None:
                 resume[asset] = None
             elif self.assessors.is_current(record) and record.stalled_since_us is None:
-                newest_us = self.assessors[asset].block_start(record.last_input_us)
-                if earliest_us[asset] >= newest_us:
-                    candidates[asset] = newest_us
-        for asset, found in latest_checkpoints(connection, candidates).items():
-            if found.time_us == candidates[asset]:
+                candidates[asset] = self.assessors[asset].block_start(record.last_input_us)
+        newest = latest_checkpoints(connection, dict.fromkeys(candidates, END_US))
+        for asset, found in newest.items():
+            if candidates[asset] <= found.time_us <= earliest_us[asset]:
                 resume[asset] = found
         return resume
 

@@ -9,7 +9,7 @@ from msgspec import Struct
 from coilwatch.domain.time import YEAR_HOURS
 from coilwatch.estimators.arrhenius import Arrhenius
 from coilwatch.estimators.windowing import segments
-from coilwatch.estimators.windowing.levels import Samples
+from coilwatch.estimators.windowing.blocks import Samples
 from coilwatch.estimators.windowing.pooling import BLOCKS_PER_WINDOW
 
 LEAST_DUTY = 0.1

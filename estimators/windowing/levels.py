@@ -1,75 +1,25 @@
 """Follows each sensor's level and state, block by block."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
-from statistics import median
 
 import numpy as np
-from msgspec import Struct
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.assessment import BEST_STATE
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Indicator
 from coilwatch.estimators.windowing import segments
+from coilwatch.estimators.windowing.blocks import TICKS_PER_BLOCK, Samples, tick_of
 from coilwatch.estimators.windowing.pooling import (
     BLOCKS_PER_WINDOW,
     SMALLEST_POOL,
     Pools,
     gather_pools,
-    robust_middle,
     weigh,
 )
-
-
-class Level(Struct, frozen=True, array_like=True, gc=False):
-    """What one sensor last showed."""
-
-    time_us: int
-    wear: float
-    wear_sd: float
-    state: int
-    inspection: bool
-
-
-class Track(Struct, array_like=True):
-    """One sensor's memory: the last 24 blocks of its run, as measured, and its calibration."""
-
-    blocks: list[int] = []
-    values: list[float] = []
-    counts: list[int] = []
-    running_us: int = 0
-    state: int = BEST_STATE
-    gain: float = 1.0
-    offset: float = 0.0
-    anchor: float | None = None
-    """After a sensor change, the wear that the new sensor's first blocks are taken to show."""
-    level: Level | None = None
-
-    def steady_wear(self) -> float | None:
-        if self.anchor is not None or not self.values:
-            return self.anchor
-        return self.gain * median(self.values[-max(SMALLEST_POOL, self.counts[-1]) :]) + self.offset
-
-    def change_sensor(self) -> None:
-        self.anchor = self.steady_wear()
-        self.blocks, self.values, self.counts = [], [], []
-        self.gain, self.offset = 1.0, 0.0
-
-
-@dataclass(frozen=True, slots=True)
-class Samples:
-    """Readings of one quantity from running assets, sorted by track and time.
-
-    A track is one sensor of one asset, and a slot is one window of one asset.
-    """
-
-    track: Ints
-    slot: Ints
-    time_us: Ints
-    running_us: Ints
-    value: Floats
+from coilwatch.estimators.windowing.track import Filling, Level, Track
 
 
 class LevelFollower:
@@ -81,7 +31,10 @@ class LevelFollower:
 
     def follow(self, tracks: Sequence[Track], samples: Samples) -> list[tuple[int, int, Level]]:
         """Advance the tracks. Returns (slot, track, level) for each one's last level in a slot."""
-        blocks, block, size = self._to_blocks(samples)
+        ticks = self._to_ticks(tracks, samples)
+        tick_block = self._block_of(ticks.time_us)
+        blocks = ticks.medians(tick_block, self._scale)
+        block = self._block_of(blocks.time_us)
         first = segments.starts(blocks.track)
         gap_us = np.diff(blocks.running_us, prepend=0)
         gap_us[first] = blocks.running_us[first] - [track.running_us for track in tracks]
@@ -95,7 +48,7 @@ class LevelFollower:
             self._scale,
             confirm=self._confirm,
             short_wait=gap_us >= self._gap_us // 4,
-            sure=size >= SMALLEST_POOL,
+            sure=blocks.size >= SMALLEST_POOL,
         )
         usable = ~(held | evidence.suspect)
         before, after = _follow_states(
@@ -104,36 +57,69 @@ class LevelFollower:
             worst=np.where(usable, self._scale.state_of_wear(evidence.at_most), 0),
             best=np.where(usable, self._scale.state_of_wear(evidence.at_least), BEST_STATE),
         )
-        last = segments.ends(first)
-        series.remember(tracks, blocks.running_us[last], after[last])
-
         # The newest block may still be filling. Leaving it out of a dense sensor's state means
         # that a later reading can never take back a change of state.
         state = np.where(pools.adjacent, before, after)
-        rows = np.flatnonzero(usable)
-        rows = rows[segments.ends(segments.starts(blocks.track[rows], blocks.slot[rows]))]
         columns = (blocks.time_us, evidence.wear, evidence.wear_sd, state, pools.inspection)
-        levels = map(Level, *(column[rows].tolist() for column in columns))
-        slots, owners = blocks.slot[rows].tolist(), blocks.track[rows].tolist()
-        return list(zip(slots, owners, levels, strict=True))
 
-    def _to_blocks(self, samples: Samples) -> tuple[Samples, Ints, Ints]:
-        """One sample per block, with the blocks' numbers and sizes."""
-        block = samples.time_us * BLOCKS_PER_WINDOW // self._window_us
-        start = segments.starts(samples.track, block)
-        first, last = np.flatnonzero(start), np.flatnonzero(segments.ends(start))
-        size = last - first + 1
-        wear = self._scale.sign * samples.value
-        wear = wear[np.lexsort((wear, segments.numbering(start)))]
-        middle = wear[first + (size - 1) // 2], wear[first + size // 2]
-        blocks = Samples(
-            track=samples.track[first],
-            slot=samples.slot[first],
-            time_us=samples.time_us[last],
-            running_us=samples.running_us[first],
-            value=robust_middle(*middle, size, self._scale),
+        def last_levels(chosen: Bools, *keys: Ints) -> list[tuple[int, int, Level]]:
+            rows = np.flatnonzero(chosen)
+            rows = rows[segments.ends(segments.starts(*(key[rows] for key in keys)))]
+            levels = map(Level, *(column[rows].tolist() for column in columns))
+            return list(
+                zip(blocks.slot[rows].tolist(), blocks.track[rows].tolist(), levels, strict=True)
+            )
+
+        last = segments.ends(first)
+        earlier = {track: level for _, track, level in last_levels(usable & ~last, blocks.track)}
+        ends = np.flatnonzero(segments.ends(segments.starts(ticks.track))) + 1
+        starts = np.flatnonzero(segments.starts(ticks.track, tick_block))[last]
+        undo = (
+            starts,
+            ends,
+            blocks.size[last],
+            blocks.running_us[last],
+            gap_us[last],
+            before[last],
         )
-        return blocks, block[first], size
+        for number, (start, end, *facts) in enumerate(np.column_stack(undo).tolist()):
+            level = earlier.get(number, tracks[number].level)
+            size, running_us, since_us, was = facts
+            values = ticks.value[start:end].tolist()
+            tracks[number].filling = Filling(values, size, running_us, since_us, was, level)
+        series.remember(tracks, blocks.running_us[last], after[last])
+        return last_levels(usable, blocks.track, blocks.slot)
+
+    def _to_ticks(self, tracks: Sequence[Track], samples: Samples) -> Samples:
+        """With the ticks put back of any block that was cut short by the last call."""
+        wear = replace(samples, value=self._scale.sign * samples.value)
+        ticks = wear.medians(tick_of(samples.time_us, self._window_us), self._scale)
+        first = np.flatnonzero(segments.starts(ticks.track))
+        opening = zip(
+            tracks, first.tolist(), self._block_of(ticks.time_us[first]).tolist(), strict=True
+        )
+        reopened = [
+            (row, track.reopen()) for track, row, block in opening if track.blocks[-1:] == [block]
+        ]
+        if not reopened:
+            return ticks
+        rows, fillings = zip(*reopened, strict=True)
+        counts = [len(filling.ticks) for filling in fillings]
+        at = np.repeat(rows, counts)
+        size = ticks.size.copy()
+        size[list(rows)] += [filling.size for filling in fillings]
+        return Samples(
+            *(
+                np.insert(column, at, column[at])
+                for column in (ticks.track, ticks.slot, ticks.time_us)
+            ),
+            np.insert(ticks.running_us, at, np.repeat([f.running_us for f in fillings], counts)),
+            np.insert(ticks.value, at, list(chain.from_iterable(f.ticks for f in fillings))),
+            np.insert(size, at, 0),
+        )
+
+    def _block_of(self, time_us: Ints) -> Ints:
+        return tick_of(time_us, self._window_us) // TICKS_PER_BLOCK
 
     def _calibrate(self, tracks: Sequence[Track], series: "_Series", pools: Pools) -> Bools:
         """Scale each changed sensor to its anchor. Returns the blocks that are used up doing so."""
@@ -184,7 +170,7 @@ class _Series:
 
     def remember(self, tracks: Sequence[Track], running_us: Ints, state: Ints) -> None:
         ends = self.edges[1:]
-        starts = np.maximum(self.run[ends - 1], ends - BLOCKS_PER_WINDOW)
+        starts = np.maximum(self.run[ends - 1], ends - BLOCKS_PER_WINDOW - 1)
         columns = (column.tolist() for column in (starts, ends, running_us, state))
         for track, start, end, running, now in zip(tracks, *columns, strict=True):
             track.blocks = self.block[start:end].tolist()

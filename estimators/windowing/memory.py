@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from coilwatch.estimators.windowing.exposure import Exposure, Heat, Totals
-from coilwatch.estimators.windowing.levels import Track
+from coilwatch.estimators.windowing.track import Track
 from coilwatch.estimators.windowing.window import Window
 
 

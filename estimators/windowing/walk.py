@@ -20,7 +20,7 @@ class Walk:
     memory: Memory = field(default_factory=Memory)
     events: Sequence[Event] = ()
     pauses_us: Sequence[int] = ()
-    """Edges of blocks at which to take a snapshot, before any input of that instant."""
+    """Edges of ticks at which to take a snapshot, before any input of that instant."""
     windows: list[Window] = field(default_factory=list)
     """Filled by the walk. The last is still open."""
     snapshots: list[tuple[int, bytes]] = field(default_factory=list)

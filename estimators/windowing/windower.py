@@ -15,15 +15,17 @@ from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.time import HOUR_US
 from coilwatch.estimators.arrhenius import Arrhenius
 from coilwatch.estimators.windowing import segments
+from coilwatch.estimators.windowing.blocks import Samples
 from coilwatch.estimators.windowing.exposure import Exposure, Heat, sum_heat
-from coilwatch.estimators.windowing.levels import Level, LevelFollower, Samples, Track
+from coilwatch.estimators.windowing.levels import LevelFollower
 from coilwatch.estimators.windowing.memory import Life, Memory, OpenWindow
 from coilwatch.estimators.windowing.pooling import DEADBAND
+from coilwatch.estimators.windowing.track import Level, Track
 from coilwatch.estimators.windowing.window import UNKNOWN_STATE, Window
 
 
 class Windower:
-    """Input must come in time order, and may be cut between calls only at the edge of a block or
+    """Input must come in time order, and may be cut between calls only at the edge of a tick or
     at an event. Where such cuts fall does not change the windows."""
 
     def __init__(self, profile: Profile, law: Arrhenius) -> None:
@@ -234,6 +236,7 @@ def _samples(
         time_us=readings.time_us[rows],
         running_us=running_us[rows],
         value=readings.values[rows, quantity],
+        size=np.ones(len(rows), dtype=np.int64),
     )
     return list(zip(asset[first].tolist(), names, strict=True)), samples
 

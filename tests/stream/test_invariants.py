@@ -29,7 +29,7 @@ def eventful_life(random, asset):
     if random.random() < 0.5:
         rows.append(reading(hours - YEAR, asset=asset, event="commissioned"))
     for _ in range(random.integers(3, 9)):
-        step = random.choice([10 * MINUTE, 1, 5, DAY, 8 * DAY, 100 * DAY])
+        step = random.choice([MINUTE / 3, 10 * MINUTE, 1, 5, DAY, 8 * DAY, 100 * DAY])
         running = bool(random.random() < 0.85)
         sensors = random.choice(["a", "b", ""], random.integers(1, 3), replace=False)
         for _ in range(random.integers(1, 4 if step > 8 * DAY else 50)):
@@ -39,7 +39,7 @@ def eventful_life(random, asset):
                 pd_nc = level * random.lognormal(0, 0.15) * (8 if random.random() < 0.03 else 1)
                 rows.append(reading(hours, pd_nc, asset, sensor=sensor, running=running))
                 celsius = random.normal(105, 8)
-                later = hours + random.choice([0, MINUTE])
+                later = hours + random.choice([0, MINUTE / 6])
                 rows.append(reading(later, None, asset, sensor=sensor, temperature_c=celsius))
         kind = random.choice(["rewound", "failed", "sensor-changed", "state", "none"])
         when = hours + random.choice([0, 2 * MINUTE, 5 * MINUTE])
@@ -187,6 +187,20 @@ def test_an_update_reads_and_keeps_no_more_after_ten_years_than_after_one(new_pl
         assert sum(rows_read) == 1
         sizes += plant.sql("SELECT length(state) FROM checkpoints ORDER BY time_us DESC LIMIT 1")
     assert sizes[1][0] < 1.05 * sizes[0][0] < 4000
+
+
+def test_a_fast_sensor_is_not_read_again_from_the_start_of_its_block(new_plant, rows_read):
+    random = np.random.default_rng(2)
+    rows = series(random.lognormal(2.3, 0.3, 3000), MINUTE / 20, temperature_c=101.7)
+    # A rare sensor beside it: the second reading of its block turns that block into a spike.
+    rows += [reading(-day * DAY, 12, sensor="rare") for day in range(1, 5)]
+    rows += [reading(0.1 * step, level, sensor="rare") for step, level in enumerate([12, 40, 40])]
+    rows.sort(key=time_of)
+    plant = new_plant()
+    for first in range(0, len(rows), 70):
+        plant.send(rows[first : first + 70])
+    assert max(rows_read) <= 60 + 20
+    assert plant.history() == undisturbed(new_plant, rows, {}).history()
 
 
 def test_a_late_reading_goes_back_only_to_the_checkpoint_before_it(plant, rows_read):
