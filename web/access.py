@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import os
+import time
 from collections.abc import Mapping
 from enum import StrEnum
 from typing import Self
@@ -13,8 +14,11 @@ from starlette.requests import HTTPConnection
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.secrets import guard
+from coilwatch.web.passes import COOKIE, is_valid_pass, issue_pass
 
-OPEN_PATHS = ("/healthz", "/readyz")
+SIGN_IN_PATH, SIGN_OUT_PATH = "/sign-in", "/sign-out"
+_SIGN_IN_PARTS = (SIGN_IN_PATH, SIGN_OUT_PATH, "/static/base.css", "/static/icon.svg")
+OPEN_PATHS = ("/healthz", "/readyz", *_SIGN_IN_PARTS)
 READINGS_PATH = "/api/v1/readings"
 SAFE_METHODS = ("GET", "HEAD")
 
@@ -61,7 +65,15 @@ class Access:
     def role_of(self, request: HTTPConnection) -> Role | None:
         """Who the request's credentials say it is from."""
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
-        return self.role_of_token(token.strip()) if scheme.lower() == "bearer" else None
+        if scheme.lower() == "bearer":
+            return self.role_of_token(token.strip())
+        shown, now_s = request.cookies.get(COOKIE, ""), time.time()
+        roles = (role for role, own in self._tokens.items() if is_valid_pass(shown, own, now_s))
+        return next(roles, None)
+
+    def pass_for(self, role: Role) -> str:
+        """The cookie that stands for the role's token in a browser."""
+        return issue_pass(self._tokens[role], time.time())
 
     def check(self, request: HTTPConnection) -> None:
         """Raises HTTPException unless the request is allowed."""

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from coilwatch.web import schemas
+from coilwatch.web.dashboard.site import add_dashboard
 from coilwatch.web.gate import Gate
 from coilwatch.web.replies import REFUSALS, Json, refusal
 from coilwatch.web.routes import alerts, assets, health, plant, readings
@@ -27,6 +28,7 @@ def build_app(service: Service) -> FastAPI:
     app.state.service = service
     for router in ROUTERS:
         app.include_router(router)
+    add_dashboard(app, service)
     for kind in REFUSALS:
         app.add_exception_handler(kind, refusal)
     app.add_middleware(Gate, access=service.access, limits=service.settings.limits)

@@ -4,14 +4,16 @@ import asyncio
 import logging
 import time
 from contextlib import suppress
+from urllib.parse import urlencode
 
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
+from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from coilwatch.domain.settings.limits import Limits
-from coilwatch.web.access import READINGS_PATH, Access
+from coilwatch.web.access import READINGS_PATH, SIGN_IN_PATH, Access
 from coilwatch.web.metrics import REQUESTS, WAITING
 from coilwatch.web.replies import RETRY_SOON, refusal
 
@@ -42,7 +44,7 @@ class Gate:
             share = self._reserve(request)
         except HTTPException as error:
             await _discard_body(request)
-            return await refusal(request, error)(scope, receive, reply)
+            return await _turn_away(request, error)(scope, receive, reply)
         try:
             await self._app(scope, self._bounded(receive), reply)
         finally:
@@ -87,6 +89,15 @@ class Gate:
     def _too_large(self) -> HTTPException:
         most = self._limits.message_bytes
         return HTTPException(413, f"the body is too large: limits.message_bytes is {most}")
+
+
+def _turn_away(request: Request, error: HTTPException) -> Response:
+    """A browser that asks for a page is sent to sign in."""
+    is_browsing = request.method == "GET" and "text/html" in request.headers.get("accept", "")
+    if error.status_code != 401 or not is_browsing:
+        return refusal(request, error)
+    wanted = b"?".join(filter(None, [request.scope["raw_path"], request.scope["query_string"]]))
+    return RedirectResponse(f"{SIGN_IN_PATH}?{urlencode({'next': wanted})}", 303)
 
 
 async def _discard_body(request: Request) -> None:

@@ -1,0 +1,124 @@
+"""The whole fleet by urgency: ranked, counted and paged in SQL."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from sqlalchemy import ColumnElement, Connection, and_, case, func, literal, or_, select
+
+from coilwatch.db import dialect
+from coilwatch.db.listings import holds_text
+from coilwatch.db.tables import Instant, alerts, assessments, assets
+
+Concern = Literal["corrective", "preventive", "alert", "stale", "unknown"]
+
+_STANDING = (
+    select(
+        alerts.c.asset,
+        func.max(case((alerts.c.severity == "critical", 2), else_=1)).label("gravity"),
+        func.max(case((alerts.c.policy.in_(["silent", "unassessed"]), 1), else_=0)).label("quiet"),
+    )
+    .where(alerts.c.cleared_at.is_(None))
+    .group_by(alerts.c.asset)
+    .subquery()
+)
+_FLEET = assets.outerjoin(
+    assessments,
+    and_(
+        assessments.c.asset == assets.c.name,
+        assessments.c.window_start == assets.c.window_start,
+        assessments.c.life == assets.c.life,
+    ),
+).outerjoin(_STANDING, _STANDING.c.asset == assets.c.name)
+
+
+@dataclass(frozen=True, slots=True)
+class Staleness:
+    """An assessment is stale if it is from before `before_us`, or an alert says that it lags."""
+
+    before_us: int
+    exceptions: Mapping[int, Sequence[str]]
+    """Other such times, with the assets that they hold for."""
+
+
+def count_concerns(connection: Connection, staleness: Staleness) -> dict[str, int]:
+    """How many assets have each concern, and how many are `simulated`, `unfitted` and in `all`."""
+    conditions = {
+        **_concerns(connection, staleness),
+        "simulated": assets.c.simulated,
+        "unfitted": ~assessments.c.fitted,
+    }
+    counts = [func.count().filter(each).label(name) for name, each in conditions.items()]
+    query = select(func.count().label("all"), *counts).select_from(_FLEET)
+    return connection.execute(query).one()._asdict()
+
+
+def ranked_assets(
+    connection: Connection,
+    staleness: Staleness,
+    *,
+    search: str = "",
+    concern: Concern | None = None,
+    offset: int = 0,
+    limit: int,
+) -> dict[str, bool]:
+    """The most urgent first, each with whether it is stale."""
+    has = _concerns(connection, staleness)
+    urgency = case(
+        (has["corrective"], 0),
+        (_STANDING.c.gravity == 2, 1),
+        (has["preventive"], 2),
+        (has["alert"], 3),
+        (or_(has["stale"], has["unknown"]), 4),
+        else_=5,
+    )
+    query = (
+        select(assets.c.name, has["stale"])
+        .select_from(_FLEET)
+        .where(*_filters(has, search, concern))
+        .order_by(
+            urgency,
+            # Differences beyond the digits shown would make rows swap places for no visible reason.
+            func.round(assessments.c.survival * 1000).nulls_last(),
+            assessments.c.rul_mean_hours.nulls_last(),
+            assets.c.name,
+        )
+    )
+    rows = connection.execute(query.offset(offset).limit(limit))
+    return {name: bool(stale) for name, stale in rows}
+
+
+def count_matches(
+    connection: Connection, staleness: Staleness, search: str, concern: Concern | None
+) -> int:
+    filters = _filters(_concerns(connection, staleness), search, concern)
+    query = select(func.count()).select_from(_FLEET if concern else assets).where(*filters)
+    return connection.execute(query).scalar_one()
+
+
+def is_stale(connection: Connection, staleness: Staleness, asset: str) -> bool:
+    query = select(_concerns(connection, staleness)["stale"]).select_from(_FLEET)
+    return bool(connection.scalar(query.where(assets.c.name == asset)))
+
+
+def _concerns(connection: Connection, staleness: Staleness) -> dict[str, ColumnElement[bool]]:
+    before: ColumnElement[int] = literal(staleness.before_us, Instant)
+    if own := [
+        (dialect.among(connection, assets.c.name, names), literal(time_us, Instant))
+        for time_us, names in staleness.exceptions.items()
+    ]:
+        before = case(*own, else_=before)
+    return {
+        "corrective": assessments.c.action == "corrective",
+        "preventive": assessments.c.action == "preventive",
+        "alert": _STANDING.c.gravity.is_not(None),
+        "stale": or_(assets.c.as_of < before, _STANDING.c.quiet == 1),
+        "unknown": assessments.c.state.is_(None),
+    }
+
+
+def _filters(
+    has: Mapping[str, ColumnElement[bool]], search: str, concern: Concern | None
+) -> list[ColumnElement[bool]]:
+    filters = [has[concern]] if concern else []
+    return filters + [holds_text(assets.c.name, search)] * bool(search)

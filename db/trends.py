@@ -1,0 +1,114 @@
+"""One asset's history, thinned to what a plot can show."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    Row,
+    and_,
+    bindparam,
+    case,
+    cast,
+    extract,
+    func,
+    select,
+)
+
+from coilwatch.db.tables import assessments, readings
+
+_TEMPERATURE_LOOKBACK_ROWS = 200
+
+
+def _seconds(column: ColumnElement[int]) -> ColumnElement[int]:
+    """Far quicker to fetch than a timestamp."""
+    return cast(extract("epoch", column), BigInteger)
+
+
+_RECENT_LEVELS = (
+    select(_seconds(assessments.c.as_of), assessments.c.level)
+    .where(
+        assessments.c.asset == bindparam("asset"),
+        assessments.c.life == bindparam("life"),
+        assessments.c.measured,
+        assessments.c.level.is_not(None),
+    )
+    .order_by(assessments.c.window_start.desc())
+    .limit(bindparam("count"))
+)
+_NEWEST = (
+    select(readings)
+    .where(readings.c.asset == bindparam("asset"))
+    .order_by(readings.c.time_us.desc())
+    .limit(bindparam("count"))
+)
+_TAIL = _NEWEST.subquery()
+_LATEST_TEMPERATURE = (
+    select(_TAIL.c.temperature_c)
+    .where(_TAIL.c.temperature_c.is_not(None))
+    .order_by(_TAIL.c.time_us.desc(), _TAIL.c.temperature_c.desc())
+    .limit(1)
+)
+
+
+def recent_levels(
+    connection: Connection, asset: str, life: int, count: int
+) -> list[tuple[int, float]]:
+    """The time in seconds and the level of the last windows that measured one, oldest first."""
+    rows = connection.execute(_RECENT_LEVELS, {"asset": asset, "life": life, "count": count})
+    return [(time_s, level) for time_s, level in reversed(rows.all())]
+
+
+def latest_temperature_c(connection: Connection, asset: str) -> float | None:
+    """Of the hottest sensor, at the last time that any of the newest readings gave one."""
+    values = {"asset": asset, "count": _TEMPERATURE_LOOKBACK_ROWS}
+    found: float | None = connection.scalar(_LATEST_TEMPERATURE, values)
+    return found
+
+
+def newest_readings(connection: Connection, asset: str, count: int) -> Sequence[Row[Any]]:
+    """Oldest first."""
+    return connection.execute(_NEWEST, {"asset": asset, "count": count}).all()[::-1]
+
+
+def thinned_history(
+    connection: Connection, asset: str, since_us: int | None, until_us: int, points: int
+) -> Sequence[Row[Any]]:
+    """The last assessment of each life in each of about `points` equal stretches of time.
+
+    Each row also has the stretch's mean and extreme levels and temperatures, so no peak is lost.
+    """
+    own, start = assessments.c, assessments.c.window_start
+    chosen = [own.asset == asset, *([] if since_us is None else [own.as_of >= since_us])]
+    first_us = connection.scalar(select(start).where(*chosen).order_by(start).limit(1))
+    if first_us is None:
+        return []
+    first_s = first_us // 10**6
+    width_s = max((until_us // 10**6 - first_s) // points, 1)
+    stretch = ((_seconds(start) - first_s) // width_s).label("stretch")
+    level = case((own.measured, own.level))
+    stretches = (
+        select(
+            stretch,
+            own.life,
+            func.max(start).label("last_start"),
+            func.avg(level).label("level"),
+            func.min(level).label("lowest"),
+            func.max(level).label("highest"),
+            func.avg(own.temperature_c).label("temperature_c"),
+            func.max(own.temperature_c).label("hottest_c"),
+        )
+        .where(*chosen)
+        .group_by("stretch", own.life)
+        .subquery()
+    )
+    last = and_(own.asset == asset, start == stretches.c.last_start, own.life == stretches.c.life)
+    query = select(
+        _seconds(own.as_of).label("time_s"),
+        stretches.c["life", "level", "lowest", "highest", "temperature_c", "hottest_c"],
+        own["state", "age_hours", "running_hours", "thermal_age_hours", "parameters"],
+        own["rul_mean_hours", "rul_p05_hours", "rul_p95_hours"],
+    ).select_from(stretches.join(assessments, last))
+    return connection.execute(query.order_by(start, own.life)).all()

@@ -1,0 +1,1 @@
+"""One page a file. `dashboard/site.py` lists them."""

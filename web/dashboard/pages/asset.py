@@ -1,0 +1,152 @@
+"""An asset's page, its printable report and its history as CSV. A name may hold slashes."""
+
+import io
+from operator import itemgetter
+from typing import Any, Literal
+from urllib.parse import quote
+
+from fastapi import Request, Response
+
+from coilwatch.db.alerts import load_alerts
+from coilwatch.db.assessments import assessment_history
+from coilwatch.db.assets import load_assets
+from coilwatch.db.events import load_events
+from coilwatch.db.fleet import is_stale
+from coilwatch.db.trends import newest_readings, thinned_history
+from coilwatch.domain.alert import Alert
+from coilwatch.domain.errors import InputError
+from coilwatch.domain.events import Event, EventKind
+from coilwatch.domain.time import Duration
+from coilwatch.formats.export import write_history_csv
+from coilwatch.stream.prognosis import Prognosis
+from coilwatch.web.dashboard.forecasts import Forecasts, SharedForecasts
+from coilwatch.web.dashboard.pages.fleet import staleness, summarise
+from coilwatch.web.dashboard.plots.ahead import charts_ahead
+from coilwatch.web.dashboard.plots.chart import Mark
+from coilwatch.web.dashboard.plots.fan import Fan
+from coilwatch.web.dashboard.plots.past import History, latest_charts
+from coilwatch.web.dashboard.rendering import Text, page_router, render
+from coilwatch.web.dashboard.wording import POLICIES
+from coilwatch.web.service import Served, Service, require_asset
+
+router = page_router()
+Period = Literal["5y", "1y", "90d"]
+_POINTS, _LATEST_READINGS, _MOST_MARKS = 500, 1500, 60
+
+
+@router.get("/assets/{asset:path}")
+def asset_page(
+    asset: str,
+    request: Request,
+    service: Served,
+    forecasts: SharedForecasts,
+    period: Period | None = None,
+    temperature_c: Text = "",
+    duty_percent: Text = "",
+) -> Response:
+    asked = temperature_c.strip(), duty_percent.strip()
+    found = _describe(asset, service, forecasts, Duration(period) if period else None, asked)
+    return render(request, "asset.html", 200, period=period, asked=asked, **found)
+
+
+@router.get("/reports/{asset:path}")
+def report_page(
+    asset: str, request: Request, service: Served, forecasts: SharedForecasts
+) -> Response:
+    return render(
+        request, "report.html", 200, **_describe(asset, service, forecasts, None, ("", ""))
+    )
+
+
+@router.get("/history/{asset:path}.csv")
+def history_file(asset: str, service: Served) -> Response:
+    text = io.StringIO()
+    with service.database.read() as connection:
+        require_asset(connection, asset)
+        write_history_csv(assessment_history(connection, asset), text)
+    disposition = f"attachment; filename*=UTF-8''{quote(asset, safe='')}.csv"
+    return Response(text.getvalue(), 200, {"Content-Disposition": disposition}, "text/csv")
+
+
+def _describe(
+    asset: str,
+    service: Service,
+    forecasts: Forecasts,
+    period: Duration | None,
+    asked: tuple[str, str],
+) -> dict[str, Any]:
+    settings, profile = service.settings, service.settings.profile(asset)
+    with service.database.read() as connection:
+        require_asset(connection, asset)
+        record = load_assets(connection, [asset])[asset]
+        stale = is_stale(connection, staleness(settings, service.clock()), asset)
+        summary = summarise(connection, settings, asset, stale)
+        alerts = load_alerts(connection, [asset], include_cleared=True)
+        time_line = _time_line(load_events(connection, [asset])[asset], alerts)
+        readings = newest_readings(connection, asset, _LATEST_READINGS)
+        latest, prognosis, rows = summary.assessment, None, None
+        if latest:
+            prognosis = forecasts.prognosis(connection, record)
+            since_us = latest.as_of_us - period.micros if period else None
+            rows = thinned_history(connection, asset, since_us, latest.as_of_us, _POINTS)
+
+    limit_c = settings.alert_rules(asset).max_temperature_c
+    charts = latest_charts(readings, profile.indicator.unit, limit_c)
+    fan = Fan.of(prognosis, latest) if prognosis and latest else None
+    if rows:
+        marks = [
+            Mark(each["time_us"] / 1e6, each["label"], each["tone"])
+            for each in time_line[:_MOST_MARKS]
+        ]
+        charts |= History(rows, profile, marks).charts(fan, period.hours if period else None)
+    changed, fault = None, None
+    if fan and prognosis:
+        try:
+            changed = _what_if(prognosis, *asked)
+        except InputError as error:
+            fault = str(error)
+        charts |= charts_ahead(fan, changed.forecast() if changed else None, profile.maintenance)
+    return {
+        "row": summary,
+        "record": record,
+        "outdated": bool(latest) and not prognosis and record.stalled_since_us is None,
+        "charts": charts,
+        "time_line": time_line,
+        "what_if": changed.assessment() if changed else None,
+        "what_if_fault": fault,
+    }
+
+
+def _what_if(prognosis: Prognosis, temperature_c: str, duty_percent: str) -> Prognosis | None:
+    if not (temperature_c or duty_percent):
+        return None
+    try:
+        celsius, percent = (float(text) if text else None for text in (temperature_c, duty_percent))
+    except ValueError:
+        raise InputError("the temperature and the duty must be numbers") from None
+    if percent is not None and not 1 <= percent <= 100:
+        raise InputError(f"the duty must be from 1 to 100%, not {duty_percent}")
+    return prognosis.what_if(temperature_c=celsius, duty=percent and percent / 100)
+
+
+def _time_line(events: list[Event], alerts: list[Alert]) -> list[dict[str, Any]]:
+    """Newest first."""
+    entries: list[dict[str, Any]] = [
+        {
+            "time_us": event.time_us,
+            "label": f"{event.kind.replace('-', ' ').capitalize()} {event.sensor}".strip(),
+            "tone": "critical" if event.kind is EventKind.FAILED else "normal",
+            "alert": None,
+        }
+        for event in events
+    ]
+    entries += [
+        {
+            "time_us": alert.raised_at_us,
+            "label": POLICIES.get(alert.policy, alert.policy),
+            "tone": "normal" if alert.status == "cleared" else alert.severity,
+            "alert": alert,
+        }
+        for alert in alerts
+    ]
+    return sorted(entries, key=itemgetter("time_us"), reverse=True)

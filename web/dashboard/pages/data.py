@@ -1,0 +1,145 @@
+"""The data page: uploads, events and rejected rows.
+
+Like `ingest`, its forms write through a pipeline of their own, so the outcome shows at once.
+"""
+
+import json
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Literal
+
+from fastapi import Form, Request, Response, UploadFile
+from pydantic import BaseModel
+
+from coilwatch.db.listings import browse_rejected
+from coilwatch.domain.errors import InputError
+from coilwatch.domain.events import EventKind
+from coilwatch.domain.readings import Receipt
+from coilwatch.domain.time import format_time, parse_time
+from coilwatch.formats.files import open_files
+from coilwatch.formats.messages import Message
+from coilwatch.formats.options import FileOptions
+from coilwatch.formats.reading.description import describe
+from coilwatch.formats.reading.file import ReadingsFile
+from coilwatch.stream.agent import commit_messages
+from coilwatch.stream.pipeline import Pipeline
+from coilwatch.web.dashboard.rendering import PageNumber, Paging, Text, page_router, render
+from coilwatch.web.service import Served, Service, require_asset
+
+router = page_router()
+_ROWS_PER_PAGE = 20
+_ONE_FILE_AT_A_TIME = threading.Lock()
+"""A packed file can take far more memory than the gate has booked for it."""
+
+
+class Upload(BaseModel):
+    """The file is sent once for the preview and again to be loaded, so nothing is kept between."""
+
+    file: UploadFile
+    step: Literal["preview", "load"] = "preview"
+    replace: bool = False
+    commissioned: bool = False
+    columns: str = ""
+    good_quality: str = ""
+    asset: str = ""
+    asset_prefix: str = ""
+    pd_unit: str = ""
+    temperature_unit: str = ""
+    date_order: str = ""
+    timezone: str = ""
+    repeated_hour: str = ""
+    time_unit: str = ""
+    time_origin: str = ""
+    decimal: str = ""
+    separator: str = ""
+    encoding: str = ""
+    sheet: str = ""
+
+    def options(self) -> FileOptions:
+        given = self.model_dump(exclude={"file", "step", "replace"})
+        for name in ("columns", "good_quality"):
+            given[name] = tuple(filter(None, map(str.strip, given[name].splitlines())))
+        return FileOptions(**{name: value for name, value in given.items() if value})
+
+
+@router.get("/data")
+def data_page(
+    request: Request, service: Served, asset: Text = "", page: PageNumber = 1
+) -> Response:
+    return _page(request, service, page=page, asset=asset)
+
+
+@router.post("/data/upload")
+def upload_file(request: Request, service: Served, upload: Annotated[Upload, Form()]) -> Response:
+    receipt = Receipt()
+    try:
+        with _ONE_FILE_AT_A_TIME, _opened(upload, service) as file:
+            if upload.step == "preview":
+                return _page(request, service, preview=describe(file, service.clock()))
+            pipeline = _pipeline(service)
+            for batch, _ in file.batches(service.clock()):
+                receipt.add(pipeline.process(batch, replace=upload.replace).ledger.receipt())
+    except InputError as error:
+        return _page(request, service, 422, upload_fault=str(error), stored=receipt.accepted)
+    return _page(request, service, receipt=receipt)
+
+
+@router.post("/data/event")
+def record_event(
+    request: Request,
+    service: Served,
+    asset: Annotated[str, Form()],
+    kind: Annotated[EventKind, Form()],
+    at: Annotated[str, Form()],
+    sensor: Annotated[str, Form()] = "",
+) -> Response:
+    asset, sensor = asset.strip(), sensor.strip()
+    if sensor and kind is not EventKind.SENSOR_CHANGED:
+        raise InputError("a sensor is named only when a sensor was changed")
+    if kind is not EventKind.COMMISSIONED:  # A mistyped name must not create an asset.
+        with service.database.read() as connection:
+            require_asset(connection, asset)
+    time = format_time(parse_time(at, service.settings.zone))
+    event = {"asset": asset, "time": time, "event": kind, "sensor": sensor}
+    message = Message(json.dumps(event).encode(), "dashboard")
+    [receipt] = commit_messages(_pipeline(service), [message])
+    if receipt.rejected:
+        raise InputError(receipt.examples[0].reason)
+    return _page(request, service, event=event, is_new=bool(receipt.accepted))
+
+
+def _pipeline(service: Service) -> Pipeline:
+    return Pipeline(service.database, service.settings, clock=service.clock)
+
+
+@contextmanager
+def _opened(upload: Upload, service: Service) -> Iterator[ReadingsFile]:
+    """Messages call the file by the sender's name for it, which never reaches the disk."""
+    name = (upload.file.filename or "upload")[:200]
+    is_lines = name.lower().endswith((".jsonl", ".ndjson"))
+    with tempfile.TemporaryDirectory(prefix="coilwatch-upload-") as folder:
+        path = Path(folder, "upload.jsonl" if is_lines else "upload")
+        with path.open("wb") as copy:
+            shutil.copyfileobj(upload.file.file, copy)
+        try:
+            with open_files([path], service.settings, upload.options()) as [file]:
+                file.name = name
+                yield file
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name)) from None
+
+
+def _page(
+    request: Request, service: Service, status: int = 200, *, page: int = 1, **outcome: object
+) -> Response:
+    with service.database.read() as connection:
+        paging = Paging(page, _ROWS_PER_PAGE, browse_rejected(connection, 0, 0)[1])
+        rows, _ = browse_rejected(connection, paging.offset, paging.size)
+    most_bytes = service.settings.limits.message_bytes
+    return render(
+        request, "data.html", status, rejected=rows, paging=paging, most_bytes=most_bytes, **outcome
+    )

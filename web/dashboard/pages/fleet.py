@@ -1,0 +1,88 @@
+"""The fleet page."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+
+from fastapi import Request, Response
+from sqlalchemy import Connection
+
+from coilwatch.db.alerts import load_alerts
+from coilwatch.db.assessments import latest_assessments
+from coilwatch.db.fleet import Concern, Staleness, count_concerns, count_matches, ranked_assets
+from coilwatch.db.trends import latest_temperature_c, recent_levels
+from coilwatch.domain.alert import Alert
+from coilwatch.domain.assessment import Assessment
+from coilwatch.domain.errors import CoilwatchError
+from coilwatch.domain.settings.profile import Maintenance
+from coilwatch.domain.settings.root import DEFAULT_CLASS, Settings
+from coilwatch.web.dashboard.forecasts import SharedForecasts
+from coilwatch.web.dashboard.plots.sparkline import Sparkline, sparkline
+from coilwatch.web.dashboard.rendering import PageNumber, Paging, Text, page_router, render
+from coilwatch.web.routes.plant import current_outlook
+from coilwatch.web.service import Served
+
+router = page_router()
+ASSETS_PER_PAGE = 25
+_TREND_WINDOWS = 180
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """An asset at a glance."""
+
+    name: str
+    stale: bool
+    assessment: Assessment | None
+    maintenance: Maintenance
+    alerts: list[Alert]
+    temperature_c: float | None
+    trend: Sparkline | None
+
+
+@router.get("/")
+def fleet_page(
+    request: Request,
+    service: Served,
+    forecasts: SharedForecasts,
+    q: Text = "",
+    show: Concern | None = None,
+    page: PageNumber = 1,
+) -> Response:
+    settings, search = service.settings, q.strip()
+    stale = staleness(settings, service.clock())
+    with service.database.read() as connection:
+        counts = count_concerns(connection, stale)
+        total = count_matches(connection, stale, search, show) if search else counts[show or "all"]
+        paging = Paging(page, ASSETS_PER_PAGE, total)
+        ranked = ranked_assets(
+            connection, stale, search=search, concern=show, offset=paging.offset, limit=paging.size
+        )
+        rows = [summarise(connection, settings, *each) for each in ranked.items()]
+    try:
+        outlook, fault = forecasts.outlook_at_hand(partial(current_outlook, request, service)), None
+    except CoilwatchError as error:
+        outlook, fault = None, str(error)
+    found = {"counts": counts, "rows": rows, "paging": paging, "outlook": outlook, "fault": fault}
+    return render(request, "fleet.html", 200, q=q, show=show, **found)
+
+
+def summarise(connection: Connection, settings: Settings, asset: str, stale: bool) -> Summary:
+    latest = next(iter(latest_assessments(connection, asset)), None)
+    celsius = latest_temperature_c(connection, asset)
+    if celsius is None and latest:
+        celsius = latest.temperature_c
+    trend = latest and sparkline(recent_levels(connection, asset, latest.life, _TREND_WINDOWS))
+    alerts = sorted(load_alerts(connection, [asset]), key=lambda each: each.severity != "critical")
+    maintenance = settings.profile(asset).maintenance
+    return Summary(asset, stale, latest, maintenance, alerts, celsius, trend)
+
+
+def staleness(settings: Settings, now_us: int) -> Staleness:
+    """After `indicator.inspection_gap`, as in the plant outlook."""
+    usual = settings.classes[DEFAULT_CLASS].indicator.inspection_gap
+    exceptions = defaultdict(list)
+    for asset in settings.document.assets:
+        if (gap := settings.profile(asset).indicator.inspection_gap) != usual:
+            exceptions[now_us - gap.micros].append(asset)
+    return Staleness(now_us - usual.micros, exceptions)

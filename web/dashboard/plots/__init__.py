@@ -1,0 +1,1 @@
+"""What the asset page plots, as plain data for `static/charts.js`."""

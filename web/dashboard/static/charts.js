@@ -1,0 +1,136 @@
+// Draws each element with data-chart, whose form is set by plots/chart.py.
+
+import { drawBands, drawLabels, INK, SHARE_FILLS } from "./chart_overlays.js";
+
+const ZONE = document.body.dataset.zone;
+const SHADE = "#2f3a4526";
+const STYLES = {
+  main: { stroke: INK, width: 1.6 },
+  second: { stroke: "#8b959f", width: 1.6 },
+  dashed: { stroke: INK, width: 1.6, dash: [7, 4] },
+  dotted: { stroke: "#59636d", width: 1.4, dash: [2, 3] },
+  "what-if": { stroke: "#1b66c9", width: 2, dash: [7, 4] },
+  edge: { stroke: "#2f3a4500", width: 1 },
+};
+const DAY_S = 86400;
+const DATE = "{YYYY}-{MM}-{DD}";
+// From each tick spacing in seconds: its form, then what a new year, month or day adds.
+const TIME_TICKS = [
+  [365 * DAY_S, "{YYYY}", null, null, null, null, null, null, 1],
+  [28 * DAY_S, "{YYYY}-{MM}", null, null, null, null, null, null, 1],
+  [DAY_S, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [60, "{HH}:{mm}", `\n${DATE}`, null, `\n${DATE}`, null, null, null, 1],
+  [0, "{HH}:{mm}:{ss}", `\n${DATE}`, null, `\n${DATE}`, null, null, null, 1],
+];
+const inZone = (seconds) => uPlot.tzDate(new Date(1000 * seconds), ZONE);
+const asTime = uPlot.fmtDate(`${DATE} {HH}:{mm}`);
+const asNumber = (value) => (value == null ? "" : String(Number(value.toPrecision(3))));
+const drawn = new Map();
+
+function columns(chart) {
+  let sum = chart.x.map(() => 0);
+  const stack = (values) => (sum = values.map((value, i) => (value == null ? null : value + sum[i])));
+  return [chart.x, ...chart.lines.map(({ values }) => (chart.stacked ? stack(values) : values))];
+}
+
+function series(chart, { label, values, style }, number) {
+  const value = (_plot, _value, _series, at) => asNumber(values[at]);
+  if (chart.stacked) {
+    const fill = SHARE_FILLS[number];
+    return { label, value, fill, stroke: fill, width: 1, points: { show: false } };
+  }
+  // A reading between two gaps has no line to show it.
+  const alone = [...values.keys()].filter((i) => (values[i - 1] ?? values[i + 1]) == null);
+  const isSparse = values.filter((each) => each != null).length < 25;
+  const isEdge = style === "edge";
+  const look = STYLES[style];
+  const filter = () => (isEdge || isSparse || chart.joined ? null : alone);
+  return {
+    ...look,
+    label: label || " ",
+    value,
+    class: label ? (isEdge ? "area" : "stroke") : "unlisted",
+    dash: look.dash?.map((length) => length * uPlot.pxRatio),
+    spanGaps: chart.joined,
+    points: { show: isSparse && !isEdge, size: isSparse ? 6 : 3, fill: look.stroke, filter },
+  };
+}
+
+function yRange(chart, low, high) {
+  const limits = chart.limits.map((limit) => limit.at);
+  const padded = uPlot.rangeNum(Math.min(low, ...limits), Math.max(high, ...limits), 0.1, true);
+  return padded.map((end, side) => chart.y_range[side] ?? end);
+}
+
+function options(chart, element) {
+  const isTime = chart.x_label == null;
+  const font = `11px ${getComputedStyle(element).fontFamily}`;
+  const axis = { font, labelFont: font, labelSize: 16, stroke: "#59636d", ticks: { show: false } };
+  const grid = { stroke: "#2f3a4514", width: 1 };
+  const when = (_, x) => (x == null ? "" : isTime ? asTime(inZone(x)) : asNumber(x));
+  const stackedBands = chart.lines.slice(1).map((_, below) => ({ series: [below + 2, below + 1] }));
+  const pad = isTime ? DAY_S : 1;
+  return {
+    width: element.clientWidth,
+    height: Number(element.dataset.height),
+    padding: [8, chart.thresholds.length ? 150 : 16, 0, 0],
+    tzDate: inZone,
+    cursor: { y: false, points: { show: false } },
+    legend: {
+      markers: {
+        dash: (plot, number) => ({ dotted: "dotted" })[chart.lines[number - 1]?.style]
+          ?? (plot.series[number].dash ? "dashed" : "solid"),
+        fill: (_, number) => (chart.stacked ? SHARE_FILLS[number - 1] : SHADE),
+      },
+    },
+    scales: {
+      x: { time: isTime, range: (_, a, b) => (chart.x[0] < chart.x.at(-1) ? [a, b] : [chart.x[0] - pad, chart.x[0] + pad]) },
+      y: { range: (_, low, high) => yRange(chart, low, high) },
+    },
+    axes: [
+      { ...axis, grid, size: isTime ? 32 : 22, space: 64, label: chart.x_label ?? `Time (${ZONE})`, ...(isTime && { values: TIME_TICKS }) },
+      { ...axis, grid, size: 44, space: 24, label: chart.y_label },
+    ],
+    series: [{ value: when }, ...chart.lines.map((line, number) => series(chart, line, number))],
+    bands: chart.stacked
+      ? stackedBands
+      : chart.bands.map(([upper, lower]) => ({ series: [upper + 1, lower + 1], fill: SHADE })),
+    hooks: {
+      drawClear: [(plot) => drawBands(plot, chart)],
+      draw: [(plot) => drawLabels(plot, chart)],
+    },
+  };
+}
+
+function zoomOf(plot) {
+  const [{ min, max }, x] = [plot.scales.x, plot.data[0]];
+  return min > x[0] || max < x.at(-1) ? { min, max } : null;
+}
+
+function draw(element) {
+  const [source, before] = [element.dataset.chart, drawn.get(element)];
+  if (before?.source === source || before?.plot.cursor.left >= 0) return;
+  const zoom = before && zoomOf(before.plot);
+  const chart = JSON.parse(source);
+  const plot = new uPlot(options(chart, element), columns(chart), element);
+  before?.plot.destroy();
+  if (zoom) plot.setScale("x", zoom);
+  drawn.set(element, { source, plot });
+}
+
+function drawAll() {
+  for (const [element, { plot }] of drawn) {
+    if (!element.isConnected) {
+      plot.destroy();
+      drawn.delete(element);
+    } else if (plot.width !== element.clientWidth) {
+      plot.setSize({ width: element.clientWidth, height: plot.height });
+    }
+  }
+  document.querySelectorAll("[data-chart]").forEach(draw);
+}
+
+document.addEventListener("patched", drawAll);
+addEventListener("resize", drawAll);
+drawAll();
+drawAll(); // The plots may have brought a scroll bar, which narrows them.

@@ -1,0 +1,85 @@
+// Sends forms without leaving the page. data-filter changes the query; data-send posts.
+
+import { parsePage, refresh } from "./live.js";
+
+const NAME_KEY = "coilwatch-name";
+let typing;
+
+function filter(form) {
+  clearTimeout(typing);
+  if (!form.checkValidity()) return;
+  const filled = [...new FormData(form)].filter(([, value]) => value);
+  history.replaceState(null, "", `${location.pathname}?${new URLSearchParams(filled)}`);
+  refresh();
+}
+
+function showFault(form, text) {
+  const notice = Object.assign(document.createElement("p"), { className: "notice critical" });
+  notice.textContent = text;
+  form.querySelector(".result").replaceChildren(notice);
+}
+
+async function send(form, submitter) {
+  if (form.ariaBusy === "true") return;
+  if (form.elements.file?.files[0].size > Number(form.dataset.mostBytes)) {
+    return showFault(form, "The file is too large. Gzip it, or load it with `coilwatch ingest`.");
+  }
+  const body = new FormData(form, submitter);
+  form.ariaBusy = "true";
+  try {
+    const reply = await fetch(form.action, { method: "POST", body });
+    await showReply(form, reply);
+    if (reply.ok && body.has("by")) localStorage.setItem(NAME_KEY, body.get("by"));
+  } catch {
+    showFault(form, "No answer from the server, so this may not have been saved. Try again.");
+  } finally {
+    form.ariaBusy = "false";
+  }
+}
+
+async function showReply(form, reply) {
+  if (reply.headers.get("Content-Type")?.includes("json")) {
+    return showFault(form, (await reply.json()).detail);
+  }
+  const page = parsePage(await reply.text());
+  const result = page.getElementById(form.dataset.send);
+  if (!reply.ok && !result) {
+    return showFault(form, page.getElementById("fault")?.textContent ?? `Error ${reply.status}`);
+  }
+  form.querySelector(".result").replaceChildren(...(result?.childNodes ?? []));
+  const drawer = form.closest("details");
+  if (drawer) {
+    form.reset();
+    drawer.open = false;
+    drawer.querySelector("summary").focus();
+  }
+  refresh();
+}
+
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (!form.matches("[data-filter], [data-send]")) return;
+  event.preventDefault();
+  if (form.matches("[data-filter]")) filter(form);
+  else send(form, event.submitter);
+});
+
+document.addEventListener("input", ({ target }) => {
+  if (target.form?.matches("[data-filter]")) {
+    clearTimeout(typing);
+    typing = setTimeout(filter, 250, target.form);
+  } else if (target.form?.id === "upload") {
+    // The button that loads is part of the preview, so what is loaded is what was shown.
+    target.form.querySelector(".result").replaceChildren();
+    if (target.files?.length) target.form.requestSubmit();
+  }
+});
+
+document.addEventListener("toggle", ({ target }) => {
+  const fields = target.open && target.querySelector("form")?.elements;
+  if (!fields) return;
+  fields.by.value ||= localStorage.getItem(NAME_KEY) ?? "";
+  if (!target.querySelector("form :focus")) (fields.by.value ? fields.note : fields.by).focus();
+}, true);
+
+document.querySelector("[data-print]")?.addEventListener("click", () => print());

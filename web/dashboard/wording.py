@@ -1,0 +1,86 @@
+"""Figures and verdicts in the words that the pages use."""
+
+from coilwatch.alerts.policies import RulPolicy, SurvivalPolicy
+from coilwatch.domain.assessment import Assessment
+from coilwatch.domain.settings.profile import Maintenance
+from coilwatch.domain.time import HOUR_US, describe_hours
+from coilwatch.stream.plant_alert import percent
+
+POLICIES = {
+    "failed": "Failed",
+    "rul": "Short remaining life",
+    "survival": "Low survival",
+    "doubling": "PD doubled",
+    "temperature": "Too hot",
+    "stuck": "Stuck sensor",
+    "silent": "Silent sensor",
+    "unassessed": "Not assessed",
+    "plant": "Season at risk",
+}
+CAPACITIES = {
+    "spare": ("normal", "Spare capacity"),
+    "none-spare": ("warning", "None spare"),
+    "not-met": ("critical", "Demand not met"),
+    "unknown": ("unknown", "Capacity unknown"),
+}
+ACTIONS = {
+    "none": ("normal", "None"),
+    "preventive": ("warning", "Plan maintenance"),
+    "corrective": ("critical", "Repair now"),
+}
+
+
+def indicator_name(unit: str) -> str:
+    return "PD" if unit in ("nC", "pC", "mV") else "Level"
+
+
+def span(hours: float) -> str:
+    """With a space at which no line breaks."""
+    return describe_hours(hours if hours >= 0.01 else 0).replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def figure(value: float) -> str:
+    """
+    >>> [figure(value) for value in (3.14159, 19.96, 12345.6)]
+    ['3.14', '20', '12,346']
+    """
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def ago(time_us: int, now_us: int) -> str:
+    """
+    >>> [ago(0, seconds * 10**6) for seconds in (5, 600, -600)]
+    ['5 s ago', '10 min ago', '10 min ahead']
+    """
+    seconds = abs(now_us - time_us) / 1e6
+    if seconds < 3600:
+        length = f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+    else:
+        length = span(abs(now_us - time_us) / HOUR_US)
+    return f"{length} {'ahead' if time_us > now_us + 10**6 else 'ago'}"
+
+
+def reason_for_action(assessment: Assessment | None, maintenance: Maintenance) -> str:
+    """One sentence."""
+    if assessment is not None and assessment.action == "corrective":
+        return "Repair it now, because it has reached the failed state and has no useful life left."
+    if assessment is None or assessment.survival is None or assessment.policy_rul_hours is None:
+        return "No action can be advised, because its condition has not been measured yet."
+    quantile, interval = maintenance.rul_quantile, span(maintenance.interval.hours)
+    life = "mean remaining life" if quantile is None else f"{100 * quantile:g}% quantile of life"
+    life = f"its {life} of {span(assessment.policy_rul_hours)}"
+    chance = f"its chance of lasting the next {interval} is {percent(assessment.survival)}"
+    required = f"the required {100 * maintenance.min_survival:g}%"
+    reasons = []
+    if SurvivalPolicy().breached(assessment, maintenance):
+        reasons.append(f"{chance}, below {required}")
+    if RulPolicy().breached(assessment, maintenance):
+        reasons.append(f"{life} is shorter than the {interval} to the next maintenance")
+    if bool(reasons) != (assessment.action == "preventive"):
+        return "The action was decided under other maintenance settings than today's."
+    if reasons:
+        return f"Plan preventive maintenance, because {', and '.join(reasons)}."
+    return (
+        f"No maintenance is due, because {chance}, which meets {required}, and {life} reaches "
+        "past the next maintenance."
+    )
