@@ -8,9 +8,12 @@ from sqlalchemy import Connection, delete, func, insert, select
 
 from coilwatch.db.tables import checkpoints, kept_windows, readings, rejected
 from coilwatch.domain.time import END_US
+from coilwatch.estimators.arrhenius import Arrhenius
+from coilwatch.estimators.windowing.memory import Memory
 from coilwatch.estimators.windowing.window import Window
 
 _read_windows = msgspec.msgpack.Decoder(list[Window]).decode
+_read_memory = msgspec.msgpack.Decoder(Memory).decode
 
 
 class KeptWindows(NamedTuple):
@@ -19,13 +22,23 @@ class KeptWindows(NamedTuple):
     until_us: int
     window_us: int
     thresholds: Sequence[float]
+    law: Arrhenius
     windows: list[Window]
+    memory: Memory
+    """As it stood at the cut."""
 
 
 def load_kept_windows(connection: Connection, asset: str) -> list[KeptWindows]:
     query = select(kept_windows).where(kept_windows.c.asset == asset)
     return [
-        KeptWindows(row.until_us, row.window_us, row.thresholds, _read_windows(row.windows))
+        KeptWindows(
+            row.until_us,
+            row.window_us,
+            row.thresholds,
+            Arrhenius(**row.law),
+            _read_windows(row.windows),
+            _read_memory(row.memory),
+        )
         for row in connection.execute(query.order_by(kept_windows.c.until_us))
     ]
 
@@ -46,8 +59,8 @@ def next_cut(connection: Connection, asset: str, after_us: int, latest_us: int) 
 
 def cut_history(connection: Connection, asset: str, kept: KeptWindows) -> int:
     """Put the windows in place of what lies before their end. Returns the readings deleted."""
-    row = {**kept._asdict(), "asset": asset, "windows": msgspec.msgpack.encode(kept.windows)}
-    connection.execute(insert(kept_windows), row)
+    packed = {name: msgspec.msgpack.encode(getattr(kept, name)) for name in ("windows", "memory")}
+    connection.execute(insert(kept_windows), {**kept._asdict(), **packed, "asset": asset})
     deleted = [
         connection.execute(
             delete(table).where(table.c.asset == asset, table.c.time_us < kept.until_us)

@@ -229,7 +229,9 @@ kept_windows = Table(
     Column("until_us", BigInteger, nullable=False),
     Column("window_us", BigInteger, nullable=False),
     Column("thresholds", JSON, nullable=False),
+    Column("law", JSON, nullable=False),
     Column("windows", LargeBinary, nullable=False),
+    Column("memory", LargeBinary, nullable=False),
     PrimaryKeyConstraint("asset", "until_us"),
 )
 

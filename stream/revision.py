@@ -33,7 +33,7 @@ from coilwatch.domain.readings import Readings
 from coilwatch.domain.time import BEGINNING_US, END_US
 from coilwatch.stream.assessor import STATE_FORMAT, Assessor, Stretch
 from coilwatch.stream.assessors import Assessors
-from coilwatch.stream.retention import rebase
+from coilwatch.stream.rebase import rebase
 from coilwatch.stream.stalls import blaming, report_recovery
 
 ASSETS_PER_PAGE = 100

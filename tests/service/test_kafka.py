@@ -37,7 +37,7 @@ def test_faults_lose_nothing_and_repeat_nothing(
 ):
     location, rounds, sent = postgres.new_database(), fleet_in_rounds(20), []
     monkeypatch.setenv("COILWATCH_DB", location)
-    hook = f'[notify]\nsettle = "1s"\ntimeout = "3s"\nreceivers.hook.webhook = "{webhook.url}"\n'
+    hook = f'[notify]\nsettle = "1s"\nreceivers.hook.webhook = "{webhook.url}"\n'
     Path("coilwatch.toml").write_text(topics.settings + hook)
     assert "test-" in coilwatch("migrate").out
     plant = plant_at(location)

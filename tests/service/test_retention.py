@@ -50,8 +50,9 @@ def test_history_outlives_its_readings_through_replay_and_late_input(location, p
     assert plant.history() == whole.history()
 
 
-def test_a_new_model_learns_from_the_kept_windows_and_leaves_old_assessments(new_plant):
-    other = {"model": {"kind": "markov", "pace_spread": 0.9}}
+@pytest.mark.parametrize("model", [{"kind": "markov", "pace_spread": 0.9}, {"learn": False}])
+def test_a_new_model_learns_from_the_kept_windows_and_leaves_old_assessments(new_plant, model):
+    other = {"model": model}
     plant, whole = pruned(new_plant(KEEP)), new_plant(other)
     before = plant.history()
     plant.restart(other)
@@ -59,6 +60,21 @@ def test_a_new_model_learns_from_the_kept_windows_and_leaves_old_assessments(new
     whole.send([*ROWS, reading(401 * DAY, 13)])
     assert plant.history()[:200] == before[:200] != whole.history()[:200]
     assert plant.history()[300:] == whole.history()[300:]
+
+
+def test_a_new_activation_energy_applies_to_the_deleted_past_too(new_plant):
+    other = {"thermal": {"activation_energy_ev": 1.6}}
+    plant, whole = pruned(new_plant(KEEP)), new_plant(other)
+    before, _ = plant.status(), whole.send(ROWS)
+    plant.restart(other)
+    plant.pipeline.replay()
+    now, expected = plant.status(), whole.status()
+    assert now.thermal_age_hours == pytest.approx(expected.thermal_age_hours, rel=1e-6)
+    assert now.thermal_age_hours > 1.2 * before.thermal_age_hours
+    assert now.rul.mean == pytest.approx(expected.rul.mean, rel=1e-4)
+    plant.restart(KEEP)
+    plant.pipeline.replay()
+    assert plant.status() == before
 
 
 def test_a_window_that_cannot_apply_to_deleted_readings_changes_nothing(new_plant):

@@ -175,7 +175,9 @@ def upgrade() -> None:
         sa.Column("until_us", sa.BigInteger, nullable=False),
         sa.Column("window_us", sa.BigInteger, nullable=False),
         sa.Column("thresholds", sa.JSON, nullable=False),
+        sa.Column("law", sa.JSON, nullable=False),
         sa.Column("windows", sa.LargeBinary, nullable=False),
+        sa.Column("memory", sa.LargeBinary, nullable=False),
         sa.PrimaryKeyConstraint("asset", "until_us"),
     )
     op.create_table(
