@@ -11,13 +11,17 @@ from coilwatch.estimators.fitting.regression import weighted_quantile
 from coilwatch.estimators.models.mixture import Blend, tame
 
 _NEGLIGIBLE = 0.02
+_FLEXIBLE, _HANDICAP_LIVES = ("gamma", "wiener", "trend"), 5.0
+"""These were tuned on all the lives, which flatters them even on those left out of the rest of the
+fit. With n lives, their loss counts as 5 / n higher."""
 _RESAMPLES, _STEPS, _RATE = 24, 30, 3.0
 
 
 def fit_blend(log_hours: Mapping[str, Floats], landmarks: Landmarks) -> Blend:
     """`log_hours` are each member's 5, 50 and 95% quantiles at the landmarks."""
     members = np.stack([tame(each, SCORED) for each in log_hours.values()], axis=-1)
-    weights = _weights(members, landmarks)
+    handicaps = np.array([name in _FLEXIBLE for name in log_hours]) * _HANDICAP_LIVES
+    weights = _weights(members, handicaps / len(landmarks.lengths), landmarks)
     weights = np.where(weights < _NEGLIGIBLE, 0, weights)
     weights /= weights.sum()
 
@@ -35,7 +39,7 @@ def fit_blend(log_hours: Mapping[str, Floats], landmarks: Landmarks) -> Blend:
     return Blend(dict(zip(log_hours, weights.tolist(), strict=True)), lower, upper)
 
 
-def _weights(members: Floats, landmarks: Landmarks) -> Floats:
+def _weights(members: Floats, handicaps: Floats, landmarks: Landmarks) -> Floats:
     """Those that minimise the pinball loss, by exponentiated gradient descent from equal weights.
 
     They are averaged over resamples of the lives, so a member that wins by luck gets only a part.
@@ -50,6 +54,7 @@ def _weights(members: Floats, landmarks: Landmarks) -> Floats:
         slope = stakes * ((hours > truth) - ndtr(SCORED)[:, None])
         loss = (slope * (hours - truth)).sum(axis=(0, 1))
         gradient = np.tensordot(members, slope * hours, axes=([0, 1], [0, 1])) / loss
+        gradient += handicaps[:, None]
         gradient -= (gradient * softmax(scores, axis=0)).sum(axis=0)
         scores -= np.clip(_RATE * gradient, -1, 1) / np.sqrt(1 + step / 5)
     return np.asarray(softmax(scores, axis=0).mean(axis=1))
