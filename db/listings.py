@@ -53,9 +53,9 @@ def browse_alerts(
 
 def browse_rejected(
     connection: Connection, offset: int, limit: int
-) -> tuple[Sequence[Row[Any]], int]:
+) -> tuple[Sequence[Row[*tuple[Any, ...]]], int]:
     """A page of rows, newest first and with only the start of `raw`, and how many there are."""
     raw = func.substr(rejected.c.raw, 1, _RAW_CHARACTERS).label("raw")
-    query = select(rejected.c["id", "received_at", "origin", "line", "asset", "reason"], raw)
+    query = select(*rejected.c["id", "received_at", "origin", "line", "asset", "reason"], raw)
     rows = connection.execute(query.order_by(rejected.c.id.desc()).offset(offset).limit(limit))
     return rows.all(), connection.execute(select(func.count()).select_from(rejected)).scalar_one()

@@ -68,6 +68,11 @@ def latest_temperature_c(connection: Connection, asset: str) -> float | None:
     return found
 
 
+def is_stopped(connection: Connection, asset: str) -> bool:
+    """Whether its newest reading says so."""
+    return any(row.running == 0 for row in newest_readings(connection, asset, 1))
+
+
 def newest_readings(connection: Connection, asset: str, count: int) -> Sequence[Row[Any]]:
     """Oldest first."""
     return connection.execute(_NEWEST, {"asset": asset, "count": count}).all()[::-1]
@@ -104,11 +109,12 @@ def thinned_history(
         .group_by("stretch", own.life)
         .subquery()
     )
+    # Joined as outer, so that the planner looks up each stretch rather than scanning them per row.
     last = and_(own.asset == asset, start == stretches.c.last_start, own.life == stretches.c.life)
     query = select(
         _seconds(own.as_of).label("time_s"),
-        stretches.c["life", "level", "lowest", "highest", "temperature_c", "hottest_c"],
-        own["state", "age_hours", "running_hours", "thermal_age_hours", "parameters"],
-        own["rul_mean_hours", "rul_p05_hours", "rul_p95_hours"],
-    ).select_from(stretches.join(assessments, last))
+        *stretches.c["life", "level", "lowest", "highest", "temperature_c", "hottest_c"],
+        *own["state", "age_hours", "running_hours", "thermal_age_hours", "parameters"],
+        *own["rul_mean_hours", "rul_p05_hours", "rul_p95_hours"],
+    ).select_from(stretches.outerjoin(assessments, last))
     return connection.execute(query.order_by(start, own.life)).all()

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.scale import Scale
@@ -18,6 +20,7 @@ YEARS = 4
 STEP_HOURS = 3
 _DAYS_PER_MESSAGE = 30
 _NOISE, _SPIKE_SHARE = 0.15, 0.01
+_LAG_US = HOUR_US / 15
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +33,10 @@ class Motor:
     temperature_c: float
     standby_summers: int | None
     """It stands by in the summers of even (0) or odd (1) years."""
+
+    @property
+    def age_us(self) -> int:
+        return int(self.age_years * YEAR_HOURS) * HOUR_US
 
 
 MOTORS = (
@@ -72,7 +79,7 @@ def simulate_plant(end_us: int, seed: int = 0) -> list[list[bytes]]:
     step_us = STEP_HOURS * HOUR_US
     end_us -= end_us % step_us
     time_us = end_us - step_us * np.arange(int(YEARS * YEAR_HOURS / STEP_HOURS))[::-1]
-    starts = [end_us - int(motor.age_years * YEAR_HOURS) * HOUR_US for motor in MOTORS]
+    starts = [end_us - motor.age_us for motor in MOTORS]
     events = [
         {"asset": motor.name, "time": format_time(start_us), "event": "commissioned"}
         for motor, start_us in zip(MOTORS, starts, strict=True)
@@ -85,39 +92,93 @@ def simulate_plant(end_us: int, seed: int = 0) -> list[list[bytes]]:
     return [[msgspec.json.encode(events)], *rounds]
 
 
+@dataclass(frozen=True, slots=True)
+class CoolingFault:
+    """It holds a motor above `limit_c` between two times."""
+
+    motor: Motor
+    since_us: int
+    until_us: int
+    limit_c: float
+
+
+def hottest_running(time_us: int) -> Motor:
+    running = [motor for motor in MOTORS if not _stands_by(motor, np.array([time_us]))[0]]
+    return max(running, key=lambda motor: motor.temperature_c)
+
+
+def present_readings(
+    time_us: Ints, fault: CoolingFault, random: np.random.Generator
+) -> Iterator[bytes]:
+    """A message for each motor, which stays at the level where its history ends."""
+    for motor in MOTORS:
+        running = ~_stands_by(motor, time_us)
+        celsius = _temperature_c(motor, time_us, running, random)
+        if motor is fault.motor:
+            outside_us = np.maximum(fault.since_us - time_us, time_us - fault.until_us)
+            hot_c = fault.limit_c + 3 + random.uniform(0, 1, len(time_us))
+            # It warms and cools over minutes, and is under the limit outside the fault's times.
+            near_c = celsius + (fault.limit_c - 1 - celsius) * np.exp(-abs(outside_us) / _LAG_US)
+            celsius = np.where(outside_us <= 0, hot_c, near_c)
+        level = _measured(np.full(len(time_us), motor.last_nc), time_us, running, random)
+        yield _message(motor, time_us, level, celsius, running)
+
+
 def _messages(
     motor: Motor, time_us: Ints, installed: Bools, random: np.random.Generator
 ) -> Iterator[bytes]:
     """One message a month, which is empty before the motor is installed."""
-    moments = time_us.astype("datetime64[us]")
-    years = moments.astype("datetime64[Y]")
-    season = (moments - years) / np.timedelta64(365, "D")
-    standby = (years.astype(int) % 2 == motor.standby_summers) & (np.abs(season - 0.54) < 0.17)
-    running = installed & ~standby
-    # Winter's heavier load outweighs its colder air.
-    winter = np.cos(2 * np.pi * (season - 0.04))
-    celsius = np.where(running, motor.temperature_c + 4 * winter, 14 - 6 * winter)
-    celsius += random.normal(0, 1.5, len(time_us))
-
-    level = _true_level(motor, running, celsius, random)
-    level *= (1 + 0.03 * winter) * random.lognormal(0, _NOISE, len(level))
-    level *= np.where(
-        random.random(len(level)) < _SPIKE_SHARE, random.uniform(3, 12, len(level)), 1
-    )
-    level = np.where(running, level, random.exponential(0.02, len(level)))
-
-    stamps = np.datetime_as_string(moments, unit="s", timezone="UTC")
+    running = installed & ~_stands_by(motor, time_us)
+    celsius = _temperature_c(motor, time_us, running, random)
+    level = _measured(_true_level(motor, running, celsius, random), time_us, running, random)
     size = _DAYS_PER_MESSAGE * 24 // STEP_HOURS
     for first in range(0, len(time_us), size):
         rows = first + np.flatnonzero(installed[first : first + size])
-        columns = {
-            "asset": motor.name,
-            "time": stamps[rows].tolist(),
-            "pd_nc": level[rows].round(3).tolist(),
-            "temperature_c": celsius[rows].round(1).tolist(),
-            "running": running[rows].tolist(),
-        }
-        yield msgspec.json.encode(columns) if len(rows) else b""
+        columns = (each[rows] for each in (time_us, level, celsius, running))
+        yield _message(motor, *columns) if len(rows) else b""
+
+
+def _message(motor: Motor, *columns: NDArray[Any]) -> bytes:
+    time_us, level, celsius, running = columns
+    stamps = np.datetime_as_string(time_us.astype("datetime64[us]"), unit="s", timezone="UTC")
+    fields = {
+        "time": stamps,
+        "pd_nc": level.round(3),
+        "temperature_c": celsius.round(1),
+        "running": running,
+    }
+    return msgspec.json.encode({"asset": motor.name} | {k: v.tolist() for k, v in fields.items()})
+
+
+def _season(time_us: Ints) -> Floats:
+    """The share of the year that has passed."""
+    moments = time_us.astype("datetime64[us]")
+    return np.asarray((moments - moments.astype("datetime64[Y]")) / np.timedelta64(365, "D"))
+
+
+def _winter(time_us: Ints) -> Floats:
+    return np.cos(2 * np.pi * (_season(time_us) - 0.04))
+
+
+def _stands_by(motor: Motor, time_us: Ints) -> Bools:
+    years = time_us.astype("datetime64[us]").astype("datetime64[Y]").astype(int)
+    return np.asarray((years % 2 == motor.standby_summers) & (abs(_season(time_us) - 0.54) < 0.17))
+
+
+def _temperature_c(
+    motor: Motor, time_us: Ints, running: Bools, random: np.random.Generator
+) -> Floats:
+    # Winter's heavier load outweighs its colder air.
+    winter = _winter(time_us)
+    celsius = np.where(running, motor.temperature_c + 4 * winter, 14 - 6 * winter)
+    return celsius + random.normal(0, 1.5, len(time_us))
+
+
+def _measured(level: Floats, time_us: Ints, running: Bools, random: np.random.Generator) -> Floats:
+    count = len(level)
+    level = level * ((1 + 0.03 * _winter(time_us)) * random.lognormal(0, _NOISE, count))
+    level *= np.where(random.random(count) < _SPIKE_SHARE, random.uniform(3, 12, count), 1)
+    return np.where(running, level, random.exponential(0.02, count))
 
 
 def _true_level(

@@ -1,14 +1,27 @@
 """`coilwatch demo`."""
 
+import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from coilwatch.cli.context import JsonFlag, options_of
+from coilwatch.cli.context import JsonFlag, Options, options_of
+from coilwatch.cli.logs import Level, logging_at
 from coilwatch.cli.output import print_json_list, print_text, progress_bar
-from coilwatch.domain.errors import InputError
+
+if TYPE_CHECKING:
+    from coilwatch.stream.pipeline import Pipeline
+    from coilwatch.stream.plant_document import PlantOutlook
+
+
+class _Loaded(NamedTuple):
+    pipeline: "Pipeline"
+    outlook: "PlantOutlook"
+    summary: str
 
 
 def demo(
@@ -16,22 +29,31 @@ def demo(
     no_serve: Annotated[
         bool, typer.Option("--no-serve", help="Run to the end, print the status and exit.")
     ] = False,
+    host: Annotated[
+        str, typer.Option(metavar="H", help="Any but loopback needs COILWATCH_TOKEN.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")
+    ] = 8040,
     as_json: JsonFlag = False,
 ) -> None:
-    """Stream a simulated plant through the agent. Without --db, nothing is kept."""
+    """Stream a simulated plant through the agent and serve it. Without --db, nothing is kept."""
+    options = options_of(context)
+    if no_serve or as_json:
+        with _loaded(options) as loaded:
+            _show_status(loaded, as_json)
+    else:
+        _serve(options, host, port)
+
+
+@contextmanager
+def _loaded(options: Options, *, with_plan: bool = True) -> Iterator[_Loaded]:
     import asyncio
 
-    from coilwatch.cli.alert_views import show_alerts
-    from coilwatch.cli.plant_views import show_outlook
-    from coilwatch.cli.views import show_assessments
-    from coilwatch.db.alerts import load_alerts
-    from coilwatch.db.assessments import latest_assessments
-    from coilwatch.db.assets import load_assets
     from coilwatch.db.database import Database
     from coilwatch.domain.readings import Receipt
-    from coilwatch.stream.assessors import Assessors
-    from coilwatch.stream.demo import stream_plant
-    from coilwatch.stream.demo_plant import MOTORS, YEARS, demo_layout
+    from coilwatch.stream.demo import demo_settings, history_end_us, stream_plant
+    from coilwatch.stream.demo_plant import MOTORS, YEARS
     from coilwatch.stream.embedded import embedded_agent
     from coilwatch.stream.pipeline import Pipeline
     from coilwatch.stream.plant import plant_outlook
@@ -42,38 +64,67 @@ def demo(
             with progress_bar("Streaming the simulated plant") as show:
                 return await stream_plant(inlet, end_us, show)
 
-    options = options_of(context)
-    settings = options.settings
+    settings = demo_settings(options.settings)
     with (
         tempfile.TemporaryDirectory(prefix="coilwatch-demo-") as folder,
         Database(options.db or Path(folder, "demo.db")) as database,
     ):
         pipeline = Pipeline(database, settings, simulated=True)
-        with database.read() as connection:
-            earlier = load_assets(connection).values()
-        if not all(record.simulated for record in earlier):
-            raise InputError(f"{database.name} holds real assets. Give the demo its own database")
-        # A second run repeats the first, rather than laying another history over it.
-        end_us = max((each.last_input_us or 0 for each in earlier), default=pipeline.clock())
-        receipt = asyncio.run(run(pipeline, end_us))
+        receipt = asyncio.run(run(pipeline, history_end_us(database, pipeline.clock())))
         now_us = pipeline.clock()
-        outlook = plant_outlook(database, Assessors(settings), now_us, plant=demo_layout())
+        outlook = plant_outlook(database, pipeline.assessors, now_us, with_plan=with_plan)
         judge_outlook(database, outlook, settings.zone, now_us)
-        with database.read() as connection:
-            assessments, alerts = latest_assessments(connection), load_alerts(connection)
+        summary = (
+            f"Simulated plant: {len(MOTORS)} motors, {YEARS} years, "
+            f"{receipt.rows:,} rows through the Faust agent.\n"
+        )
+        yield _Loaded(pipeline, outlook, summary)
+
+
+def _serve(options: Options, host: str, port: int) -> None:
+    import asyncio
+
+    from coilwatch.stream.demo import stream_live
+    from coilwatch.stream.embedded import Inlet
+    from coilwatch.web import server
+    from coilwatch.web.access import Access
+
+    async def go_live(inlet: Inlet) -> None:
+        print_text(loaded.summary)
+        print_text(f"The dashboard is at {server.address_of(listener)}")
+        print_text("Live readings are arriving, and a motor is about to overheat. Ctrl+C stops it.")
+        sys.stdout.flush()
+        await stream_live(loaded.pipeline, inlet)
+
+    access = Access.from_environment()
+    with (
+        server.listen(host, port, access) as listener,
+        _loaded(options, with_plan=False) as loaded,
+        logging_at(Level.WARNING),
+    ):
+        asyncio.run(server.serve(loaded.pipeline, listener, access, background=go_live))
+
+
+def _show_status(loaded: _Loaded, as_json: bool) -> None:
+    from coilwatch.cli.alert_views import show_alerts
+    from coilwatch.cli.plant_views import show_outlook
+    from coilwatch.cli.views import show_assessments
+    from coilwatch.db.alerts import load_alerts
+    from coilwatch.db.assessments import latest_assessments
+
+    zone = loaded.pipeline.settings.zone
+    with loaded.pipeline.database.read() as connection:
+        assessments, alerts = latest_assessments(connection), load_alerts(connection)
     if as_json:
         print_json_list(assessment.as_document() for assessment in assessments)
         return
-    print_text(
-        f"Simulated plant: {len(MOTORS)} motors, {YEARS} years, "
-        f"{receipt.rows:,} rows through the Faust agent.\n"
-    )
-    show_assessments(assessments, settings.zone)
+    print_text(loaded.summary)
+    show_assessments(assessments, zone)
     if alerts:
         print_text("")
-        show_alerts(alerts, settings.zone)
+        show_alerts(alerts, zone)
     print_text("")
-    show_outlook(outlook, settings.zone)
+    show_outlook(loaded.outlook, zone)
 
 
 def register(app: typer.Typer) -> None:

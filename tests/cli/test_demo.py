@@ -1,5 +1,10 @@
 import re
+import time
 from pathlib import Path
+
+import httpx
+
+from servers import wait_for
 
 
 def test_the_demo_finds_the_failing_motor_and_no_other(coilwatch):
@@ -27,3 +32,20 @@ def test_the_demo_finds_the_failing_motor_and_no_other(coilwatch):
 def test_the_demo_leaves_nothing_behind(coilwatch):
     assert len(coilwatch("demo", "--no-serve", "--json").json) == 6
     assert list(Path().iterdir()) == []
+
+
+def test_the_demo_serves_history_and_live_readings_that_raise_an_alert(launch, tmp_path, webhook):
+    receiver = f'[notify.receivers.shift]\nwebhook = "{webhook.url}"\n'
+    (tmp_path / "coilwatch.toml").write_text(receiver)
+    demo = launch("demo", "--port", 0)
+    address = demo.wait_until(lambda: re.search(r"The dashboard is at (\S+)\n", demo.log))[1]
+    with httpx.Client(base_url=address, trust_env=False, timeout=60) as client:
+        assert len(client.get("/api/v1/assets/SIM-4/history?limit=2000").json()) > 4 * 364
+        assert "Simulated data" in client.get("/").text
+        hot = "/api/v1/alerts?policy=temperature"
+        assert client.get(hot).json() == []
+        [alert] = wait_for(lambda: time.sleep(0.5) or client.get(hot).json(), seconds=60)
+        assert alert["asset"] in ("SIM-3", "SIM-4")
+        assert "Too hot" in client.get("/").text
+    assert demo.stop() == 0
+    assert webhook.requests == []

@@ -80,7 +80,7 @@ def _describe(
         require_asset(connection, asset)
         record = load_assets(connection, [asset])[asset]
         stale = is_stale(connection, staleness(settings, service.clock()), asset)
-        summary = summarise(connection, settings, asset, stale)
+        [summary] = summarise(connection, settings, {asset: stale})
         alerts = load_alerts(connection, [asset], include_cleared=True)
         time_line = _time_line(load_events(connection, [asset])[asset], alerts)
         readings = newest_readings(connection, asset, _LATEST_READINGS)

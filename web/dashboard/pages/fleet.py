@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from coilwatch.db.alerts import load_alerts
 from coilwatch.db.assessments import latest_assessments
 from coilwatch.db.fleet import Concern, Staleness, count_concerns, count_matches, ranked_assets
-from coilwatch.db.trends import latest_temperature_c, recent_levels
+from coilwatch.db.trends import is_stopped, latest_temperature_c, recent_levels
 from coilwatch.domain.alert import Alert
 from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.errors import CoilwatchError
@@ -37,6 +37,7 @@ class Summary:
     maintenance: Maintenance
     alerts: list[Alert]
     temperature_c: float | None
+    stopped: bool
     trend: Sparkline | None
 
 
@@ -58,7 +59,7 @@ def fleet_page(
         ranked = ranked_assets(
             connection, stale, search=search, concern=show, offset=paging.offset, limit=paging.size
         )
-        rows = [summarise(connection, settings, *each) for each in ranked.items()]
+        rows = summarise(connection, settings, ranked)
     try:
         outlook, fault = forecasts.outlook_at_hand(partial(current_outlook, request, service)), None
     except CoilwatchError as error:
@@ -67,15 +68,27 @@ def fleet_page(
     return render(request, "fleet.html", 200, q=q, show=show, **found)
 
 
-def summarise(connection: Connection, settings: Settings, asset: str, stale: bool) -> Summary:
-    latest = next(iter(latest_assessments(connection, asset)), None)
-    celsius = latest_temperature_c(connection, asset)
-    if celsius is None and latest:
-        celsius = latest.temperature_c
-    trend = latest and sparkline(recent_levels(connection, asset, latest.life, _TREND_WINDOWS))
-    alerts = sorted(load_alerts(connection, [asset]), key=lambda each: each.severity != "critical")
-    maintenance = settings.profile(asset).maintenance
-    return Summary(asset, stale, latest, maintenance, alerts, celsius, trend)
+def summarise(connection: Connection, settings: Settings, stale: dict[str, bool]) -> list[Summary]:
+    """Of the assets that `stale` names, in its order."""
+    alerts = load_alerts(connection, list(stale))
+    alerts.sort(key=lambda alert: alert.severity != "critical")
+    summaries = []
+    for asset in stale:
+        latest = next(iter(latest_assessments(connection, asset)), None)
+        levels = recent_levels(connection, asset, latest.life, _TREND_WINDOWS) if latest else []
+        celsius = latest_temperature_c(connection, asset)
+        summary = Summary(
+            name=asset,
+            stale=stale[asset],
+            assessment=latest,
+            maintenance=settings.profile(asset).maintenance,
+            alerts=[alert for alert in alerts if alert.asset == asset],
+            temperature_c=latest.temperature_c if latest and celsius is None else celsius,
+            stopped=is_stopped(connection, asset),
+            trend=sparkline(levels),
+        )
+        summaries.append(summary)
+    return summaries
 
 
 def staleness(settings: Settings, now_us: int) -> Staleness:

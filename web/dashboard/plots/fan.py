@@ -62,4 +62,4 @@ class Fan:
             self.forecast.sf(hours / part)[0] if part > 0 else np.zeros(len(hours))
             for part in ahead / (self.end_share - self.now_share)
         ]
-        return np.maximum(np.diff(short_of, axis=0, prepend=0, append=1), 0).T
+        return np.asarray(np.maximum(np.diff(short_of, axis=0, prepend=0, append=1), 0).T)

@@ -72,7 +72,7 @@ class History:
         level, low, high = (self._column(each) for each in ("level", "lowest", "highest"))
         shown = np.concatenate([low, high, indicator.thresholds])
         bottom, top = float(np.nanmin(shown)), float(np.nanmax(shown))
-        margin = 0.1 * (top - bottom)
+        margin = 0.14 * (top - bottom)
         chart = self._chart(
             f"{name} and forecast" if fan else name,
             with_unit(name, indicator.unit),
@@ -190,7 +190,7 @@ def latest_charts(rows: Sequence[Row[Any]], unit: str, limit_c: float) -> dict[s
 
 def _state_shares(row: dict[str, Any], scale: Scale) -> Floats:
     if row.get("state") == FAILED_STATE:
-        return np.eye(BEST_STATE + 1)[-1]
+        return np.append(np.zeros(BEST_STATE), 1.0)
     if "state_probabilities" in row:
         return np.array(row["state_probabilities"], dtype=np.float64)
     if row.get("true_level") is None or row.get("true_level_sd") is None:

@@ -10,7 +10,7 @@ from coilwatch.web.dashboard.wording import figure, span
 WIDTH, HEIGHT = 96, 26
 _LEAST_RANGE = 0.6
 """As a share of the level, so that mere noise does not fill the height and look like a trend."""
-_STEADY = 0.1
+_STEADY, _POINTS = 0.1, 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +27,13 @@ def sparkline(levels: Sequence[tuple[int, float]]) -> Sparkline | None:
     time_s, level = np.array(levels).T
     count = -(-len(level) // 6)
     before, after = float(np.median(level[:count])), float(np.median(level[-count:]))
-    middle = (level.max() + level.min()) / 2
-    height = max(np.ptp(level), _LEAST_RANGE * abs(middle)) or 1.0
-    step = -(-len(level) // WIDTH)
-    shown = np.unique(np.append(np.arange(0, len(level), step), len(level) - 1))
-    x = 1 + (WIDTH - 2) * (time_s[shown] - time_s[0]) / np.ptp(time_s)
-    y = HEIGHT / 2 - (HEIGHT - 3) * (level[shown] - middle) / height
+    size = -(-len(level) // _POINTS)
+    groups = np.array([time_s, level])[:, len(level) % size :].reshape(2, -1, size)
+    at_s, shown = np.median(groups, axis=2)
+    middle = (shown.max() + shown.min()) / 2
+    height = max(np.ptp(shown), _LEAST_RANGE * abs(middle)) or 1.0
+    x = 1 + (WIDTH - 2) * (at_s - time_s[0]) / np.ptp(time_s)
+    y = HEIGHT / 2 - (HEIGHT - 3) * (shown - middle) / height
     points = " ".join(map("{:.1f},{:.1f}".format, x.tolist(), y.tolist()))
     period = span(np.ptp(time_s) / 3600)
     if abs(after - before) <= _STEADY * abs(before):

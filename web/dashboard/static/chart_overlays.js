@@ -2,8 +2,8 @@
 
 export const INK = "#2f3a45";
 const TONES = { normal: "#59636d", warning: "#8a5a00", critical: "#b81f1f" };
-const BAND_FILLS = ["#ffffff", "#f4f5f6", "#e9ebee", "#fdf3d7", "#fae0a4", "#f6c9c4"];
-export const SHARE_FILLS = ["#eef0f2", "#d3d8dd", "#aeb6be", "#f9e3a6", "#f2b01e", "#e58a82"];
+const BAND_FILLS = ["#ffffff", "#f4f5f6", "#e9ebee", "#fef8e7", "#fcebc0", "#f9d9d5"];
+export const SHARE_FILLS = ["#eef0f2", "#d3d8dd", "#aeb6be", "#fbecc0", "#f5cd72", "#eeb0aa"];
 
 const pixels = (size) => size * uPlot.pxRatio;
 

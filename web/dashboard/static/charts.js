@@ -25,6 +25,7 @@ const TIME_TICKS = [
 const inZone = (seconds) => uPlot.tzDate(new Date(1000 * seconds), ZONE);
 const asTime = uPlot.fmtDate(`${DATE} {HH}:{mm}`);
 const asNumber = (value) => (value == null ? "" : String(Number(value.toPrecision(3))));
+const widthOfTicks = (_, ticks) => 14 + 7 * Math.max(3, ...(ticks ?? []).map((t) => t.length));
 const drawn = new Map();
 
 function columns(chart) {
@@ -37,11 +38,11 @@ function series(chart, { label, values, style }, number) {
   const value = (_plot, _value, _series, at) => asNumber(values[at]);
   if (chart.stacked) {
     const fill = SHARE_FILLS[number];
-    return { label, value, fill, stroke: fill, width: 1, points: { show: false } };
+    return { label, value, fill, ...STYLES.edge, points: { show: false } };
   }
   // A reading between two gaps has no line to show it.
   const alone = [...values.keys()].filter((i) => (values[i - 1] ?? values[i + 1]) == null);
-  const isSparse = values.filter((each) => each != null).length < 25;
+  const isSparse = style !== "dashed" && values.filter((each) => each != null).length < 25;
   const isEdge = style === "edge";
   const look = STYLES[style];
   const filter = () => (isEdge || isSparse || chart.joined ? null : alone);
@@ -62,6 +63,11 @@ function yRange(chart, low, high) {
   return padded.map((end, side) => chart.y_range[side] ?? end);
 }
 
+function xRange({ x, x_label: label }, low, high) {
+  const margin = label == null ? DAY_S : 1;
+  return x[0] < x.at(-1) ? [low, high] : [x[0] - margin, x[0] + margin];
+}
+
 function options(chart, element) {
   const isTime = chart.x_label == null;
   const font = `11px ${getComputedStyle(element).fontFamily}`;
@@ -69,11 +75,14 @@ function options(chart, element) {
   const grid = { stroke: "#2f3a4514", width: 1 };
   const when = (_, x) => (x == null ? "" : isTime ? asTime(inZone(x)) : asNumber(x));
   const stackedBands = chart.lines.slice(1).map((_, below) => ({ series: [below + 2, below + 1] }));
-  const pad = isTime ? DAY_S : 1;
+  const xAxis = isTime
+    ? { size: 32, label: `Time (${ZONE})`, values: TIME_TICKS }
+    : { size: 22, label: chart.x_label };
   return {
     width: element.clientWidth,
     height: Number(element.dataset.height),
-    padding: [8, chart.thresholds.length ? 150 : 16, 0, 0],
+    padding: [8, chart.thresholds.length ? 166 : 20, 0, 0],
+    pxAlign: 0,
     tzDate: inZone,
     cursor: { y: false, points: { show: false } },
     legend: {
@@ -84,12 +93,12 @@ function options(chart, element) {
       },
     },
     scales: {
-      x: { time: isTime, range: (_, a, b) => (chart.x[0] < chart.x.at(-1) ? [a, b] : [chart.x[0] - pad, chart.x[0] + pad]) },
+      x: { time: isTime, range: (_, low, high) => xRange(chart, low, high) },
       y: { range: (_, low, high) => yRange(chart, low, high) },
     },
     axes: [
-      { ...axis, grid, size: isTime ? 32 : 22, space: 64, label: chart.x_label ?? `Time (${ZONE})`, ...(isTime && { values: TIME_TICKS }) },
-      { ...axis, grid, size: 44, space: 24, label: chart.y_label },
+      { ...axis, grid, space: 64, ...xAxis },
+      { ...axis, grid, size: widthOfTicks, space: 24, label: chart.y_label },
     ],
     series: [{ value: when }, ...chart.lines.map((line, number) => series(chart, line, number))],
     bands: chart.stacked
@@ -109,13 +118,16 @@ function zoomOf(plot) {
 
 function draw(element) {
   const [source, before] = [element.dataset.chart, drawn.get(element)];
-  if (before?.source === source || before?.plot.cursor.left >= 0) return;
-  const zoom = before && zoomOf(before.plot);
+  const isDragging = before?.plot.select.width > 0;
+  if (before?.source === source || isDragging) return;
   const chart = JSON.parse(source);
+  const zoom = before && before.xLabel === chart.x_label && zoomOf(before.plot);
   const plot = new uPlot(options(chart, element), columns(chart), element);
   before?.plot.destroy();
   if (zoom) plot.setScale("x", zoom);
-  drawn.set(element, { source, plot });
+  const { left, top } = before?.plot.cursor ?? {};
+  if (left >= 0) queueMicrotask(() => plot.setCursor({ left, top }));
+  drawn.set(element, { source, plot, xLabel: chart.x_label });
 }
 
 function drawAll() {

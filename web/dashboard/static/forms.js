@@ -81,5 +81,3 @@ document.addEventListener("toggle", ({ target }) => {
   fields.by.value ||= localStorage.getItem(NAME_KEY) ?? "";
   if (!target.querySelector("form :focus")) (fields.by.value ? fields.note : fields.by).focus();
 }, true);
-
-document.querySelector("[data-print]")?.addEventListener("click", () => print());

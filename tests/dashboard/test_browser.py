@@ -1,0 +1,157 @@
+import re
+
+from playwright.sync_api import expect
+
+from coilwatch.web.access import Role
+from support import AS_GIVEN, DAY, YEAR, reading, series
+
+MARKUP = "<img src=x onerror=alert(1)>'\"/&?#"
+TOKENS = {Role.FULL: "full-4f1c", Role.READ: "read-9a2e"}
+
+
+def take_refusal(page, status):
+    [message] = page.console
+    assert f"status of {status}" in message
+    page.console.clear()
+
+
+def test_signing_in_leads_to_the_page_that_was_asked_for(plant, visit):
+    plant.send(reading(0, 3, "hall/M 1"))
+    page = visit(plant, "/assets/hall%2FM%201?period=1y", tokens=TOKENS)
+    page.keyboard.type("wrong\n")
+    expect(page.get_by_role("alert")).to_have_text("That is not a valid token.")
+    take_refusal(page, 401)
+    page.get_by_label("Access token").fill(TOKENS[Role.FULL])
+    page.keyboard.press("Enter")
+    expect(page.locator("h1")).to_have_text("hall/M 1")
+    assert page.url.endswith("?period=1y")
+    assert page.evaluate("document.cookie") == ""
+
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_label("Access token")).to_be_visible()
+    page.goto("/")
+    expect(page.get_by_label("Access token")).to_be_visible()
+
+
+def test_the_fleet_follows_new_readings_and_says_when_it_cannot(plant, visit):
+    page = visit(plant, "/")
+    expect(page.locator("main")).to_contain_text("coilwatch ingest")
+    page.request.post("/api/v1/readings", data=[reading(0, 3, "A"), reading(0, 30, "B")])
+    names = page.locator(".fleet .name")
+    expect(names).to_have_text(["B", "A"])
+    expect(page.locator("#asset-B")).to_contain_text("Repair now")
+    expect(page.locator("#navigation")).to_contain_text("1 new")
+
+    page.context.set_offline(True)
+    page.get_by_label("Find an asset").fill("a")
+    expect(page.get_by_role("alert")).to_contain_text("Connection lost")
+    page.context.set_offline(False)
+    page.keyboard.press("Enter")
+    expect(names).to_have_text(["A"])
+    expect(page.get_by_role("alert")).to_be_hidden()
+    expect(page.get_by_label("Find an asset")).to_be_focused()
+    page.console[:] = [line for line in page.console if "ERR_INTERNET_DISCONNECTED" not in line]
+
+
+def test_a_note_survives_an_update_and_goes_to_the_alert_it_was_typed_for(plant, visit):
+    plant.send(reading(0, 30, MARKUP))
+    page = visit(plant, "/alerts")
+    first = page.locator("#alert-1")
+    first.get_by_text("Acknowledge", exact=True).press("Enter")
+    expect(first.get_by_label("Your name").first).to_be_focused()
+    page.keyboard.type("night shift")
+    page.keyboard.press("Tab")
+    page.keyboard.type("<b>booked")
+    plant.send(reading(1, 30, "M2"))
+    expect(page.locator("article h2 a")).to_have_text(["M2", MARKUP])
+    page.keyboard.type("</b>\n")
+    expect(first.locator(".status")).to_contain_text("Acknowledged by night shift")
+    expect(first.locator("q")).to_have_text("<b>booked</b>")
+
+    second = page.locator("#shelve-2")
+    second.get_by_text("Shelve", exact=True).click()
+    expect(second.get_by_label("Your name")).to_have_value("night shift")
+    second.get_by_role("button", name="Shelve it").click()
+    expect(page.locator("#alert-2 .status")).to_contain_text("Shelved until")
+    assert [(each.status, each.note) for each in plant.alerts()] == [
+        ("acknowledged", "<b>booked</b>"),
+        ("shelved", None),
+    ]
+    page.get_by_label("Status").select_option("acknowledged")
+    expect(page.locator("article h2 a")).to_have_text([MARKUP])
+    first.get_by_text("Audit trail").click()
+    expect(first.locator("tbody tr td:nth-child(2)")).to_have_text(["raised", "acknowledged"])
+
+    first.get_by_role("link", name=MARKUP).click()
+    expect(page.locator("h1")).to_have_text(MARKUP)
+    assert page.locator("main img").count() == 0
+
+
+def test_an_upload_is_previewed_before_anything_is_stored(new_plant, visit):
+    plant = new_plant({"timezone": "Europe/Oslo"})
+    page = visit(plant, "/data")
+    rows = ["asset;time;PD (pC)", "M1;01/02/2020 12:00;3200", "M1;02/02/2020 12:00;-5"]
+    file = {"name": "<i>.csv", "mimeType": "text/csv", "buffer": "\n".join(rows).encode()}
+    result = page.locator("#upload-result")
+    page.locator("[type=file]").set_input_files(file)
+    expect(result).to_contain_text(re.compile(r"<i>\.csv.*--day-first"))
+    take_refusal(page, 422)
+
+    page.locator("#reading-options summary").click()
+    page.get_by_label("--day-first").select_option("day-first")
+    page.get_by_role("button", name="Preview").click()
+    expect(result).to_contain_text("2020-02-01 12:00:00")
+    expect(result).to_contain_text("Line 3")
+    assert plant.history() == []
+
+    page.get_by_role("button", name="Load this file").click()
+    expect(result).to_contain_text("1 accepted, 0 duplicates, 0 missing, 1 rejected")
+    expect(page.locator("#rejected td:nth-child(2)")).to_have_text("<i>.csvline 3")
+    assert plant.status().level == 3.2
+
+    form = page.locator("#event-form")
+    form.get_by_label("Asset").fill("M1")
+    form.locator("select").select_option("rewound")
+    form.get_by_label("Time").fill("2020-06-01 12:00")
+    form.get_by_role("button", name="Record").click()
+    expect(form).to_contain_text("Recorded: M1 rewound at 2020-06-01 12:00")
+    assert plant.sql("SELECT kind, substr(time, 1, 16) FROM events") == [
+        ("rewound", "2020-06-01 10:00")
+    ]
+
+
+def test_a_what_if_changes_the_figures_and_the_curve(new_plant, visit):
+    plant = new_plant({**AS_GIVEN, "timezone": "Asia/Tokyo"})
+    plant.send(series([12] * 5, DAY, temperature_c=100))
+    page = visit(plant, "/assets/M1")
+    life = page.locator("#what-if tr", has_text="Mean remaining life").locator("td")
+    # 1 / 1.423e-4 + 1 / 3.517e-4 hours are left, and 110 C ages it 1.96 times as fast.
+    expect(life).to_have_text(["1.1 y"])
+    page.get_by_label("Temperature (°C)").fill("110")
+    expect(life).to_have_text(["1.1 y", "210 d"])
+    page.get_by_label("Time running").fill("25")
+    expect(life).to_have_text(["1.1 y", "2.3 y"])
+    expect(page.locator("#chart-survival .u-legend")).to_contain_text("What if")
+    assert page.locator(".chart").count() == page.locator(".chart canvas").count() == 11
+
+    page.locator("#chart-temperature .u-over").hover(position={"x": 1, "y": 20})
+    expect(page.locator("#chart-temperature .u-legend")).to_contain_text("2010-01-01 09:00")
+
+
+def test_pages_fit_a_tablet_and_the_report_fits_one_sheet(new_plant, visit):
+    name = "compressor-hall-" + "x" * 60
+    seasons = {"all year": {"start": "01-01", "needed": 1}}
+    groups = {"export": {"trains": {"A": [name], "B": ["M2"]}, "seasons": seasons}}
+    plant = new_plant({"plant": {"monitored": {"repair": "90d"}, "groups": groups, "runs": 200}})
+    plant.send(series([3, 8, 17], YEAR, asset=name, temperature_c=99))
+    plant.send(series([17] * 5, 1, 2 * YEAR + 1, asset=name, temperature_c=170))
+    plant.send([reading(n, None, name, event="sensor-changed", sensor=f"S{n}") for n in range(9)])
+    page = visit(plant, "/plant")
+    page.set_viewport_size({"width": 768, "height": 1024})
+    for path in ("/plant", "/", "/alerts", "/data", f"/assets/{name}"):
+        page.goto(path)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 768, path
+    page.get_by_role("link", name="Health report").click()
+    expect(page.locator("canvas")).to_have_count(3)
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1, paper
