@@ -63,6 +63,7 @@ def test_a_note_survives_an_update_and_goes_to_the_alert_it_was_typed_for(plant,
     page.keyboard.press("Tab")
     page.keyboard.type("<b>booked")
     plant.send(reading(1, 30, "M2"))
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")  # Spares the wait.
     expect(page.locator("article h2 a")).to_have_text(["M2", MARKUP])
     page.keyboard.type("</b>\n")
     expect(first.locator(".status")).to_contain_text("Acknowledged by night shift")

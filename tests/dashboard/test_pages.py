@@ -10,6 +10,7 @@ from fleets import fitted_fleet
 from coilwatch.db.models import make_current, store_model
 from coilwatch.domain.time import format_time, now_micros
 from coilwatch.web.access import Role
+from servers import wait_for
 from support import AS_GIVEN, DAY, YEAR, reading, series
 
 TOKENS = {Role.FULL: "full-4f1c", Role.READ: "read-9a2e", Role.INGEST: "ingest-77b0"}
@@ -137,6 +138,32 @@ def test_a_fitted_mixture_shows_its_members(plant, serving):
     assert len(members) > 1
     for member in members:
         assert f"{member['model']} {member['weight']:.0%}" in shown
+
+
+def test_the_plant_light_has_words_for_each_capacity(new_plant, serving):
+    needs = {
+        "a": ("M1", "M2", 1),
+        "b": ("M3", "M4", 2),
+        "c": ("M5", "dead", 2),
+        "d": ("M6", "?", 2),
+    }
+    groups = {
+        name: {"trains": {"1": [x], "2": [y]}, "seasons": {"s": {"start": "01-01", "needed": n}}}
+        for name, (x, y, n) in needs.items()
+    }
+    plant = new_plant({"plant": {"monitored": {"repair": "90d"}, "groups": groups, "runs": 200}})
+    now, levels = format_time(now_micros()), {f"M{n}": 1 for n in range(1, 7)} | {"dead": 30}
+    plant.send([{"asset": name, "time": now, "pd_nc": level} for name, level in levels.items()])
+    client = serving(plant)
+    wait_for(lambda: "Working out" not in client.get("/").text)
+    for path in ("/", "/plant"):
+        lights = re.findall(r"Capacity now: (. \D+) ", text_of(client.get(path)))
+        assert lights == [
+            "a Spare capacity",
+            "b None spare",
+            "c Demand not met",
+            "d Capacity unknown",
+        ]
 
 
 def test_mistakes_get_a_page_that_names_the_cause(plant, serving):

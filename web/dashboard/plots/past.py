@@ -30,7 +30,7 @@ _FAN_POINTS = 80
 _RECENT_US = 7 * 24 * HOUR_US
 _SENSOR_STYLES: tuple[Style, ...] = ("main", "dashed", "second", "dotted")
 _FAN_NOTE = (
-    "The fan is the fleet's typical path, from today's level to the failure threshold at the 5, "
+    "The fan is the fleet's typical path, from the last level to the failure threshold at the 5, "
     "25, 50, 75 and 95% points of the remaining life. It pictures that forecast, and does not "
     "predict single readings."
 )

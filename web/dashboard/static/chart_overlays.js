@@ -92,8 +92,9 @@ function drawMarks(plot, chart, ctx, box) {
     const row = rows.findIndex((taken) => taken.every(([a, b]) => b < left || a > left + width));
     if (row < 0) continue;
     rows[row].push([left, left + width]);
-    const y = box.top + pixels(9 + 15 * row);
-    ctx.fillStyle = "#ffffffd9";
+    // Curves of what lies ahead start high, so their labels go at the foot.
+    const y = chart.x_label ? box.bottom - pixels(9) : box.top + pixels(9 + 15 * row);
+    ctx.fillStyle = chart.x_label ? "#ffffff80" : "#ffffffd9";
     ctx.fillRect(left + pixels(1), y - pixels(7), width - pixels(2), pixels(14));
     label(ctx, mark.label, left + pixels(4), y, "left", TONES[mark.tone]);
   }
