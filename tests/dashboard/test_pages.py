@@ -74,6 +74,7 @@ def test_thinning_keeps_the_peak_and_parts_the_lives(location, plant_at, serving
     assert np.nanmax(highest) > np.nanmax(mean) > 3
     assert np.isnan(mean[: np.flatnonzero(np.isfinite(mean))[-1]]).any()
     assert "Rewound" in [mark["label"] for mark in chart["marks"]]
+    assert "→ steady for 179 d" in text_of(client.get("/"))
     recent = charts_of(client.get("/assets/M1?period=90d"))["level"]
     assert np.isfinite(values_of(recent, "PD")).sum() == 91
 
