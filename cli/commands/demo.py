@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from coilwatch.cli.context import JsonFlag, Options, options_of
+from coilwatch.cli.listening import DEFAULT_HOST, DEFAULT_PORT, HostOption, PortOption
 from coilwatch.cli.logs import Level, logging_at
 from coilwatch.cli.output import print_json_list, print_text, progress_bar
 
@@ -29,12 +30,8 @@ def demo(
     no_serve: Annotated[
         bool, typer.Option("--no-serve", help="Run to the end, print the status and exit.")
     ] = False,
-    host: Annotated[
-        str, typer.Option(metavar="H", help="Any but loopback needs COILWATCH_TOKEN.")
-    ] = "127.0.0.1",
-    port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")
-    ] = 8040,
+    host: HostOption = DEFAULT_HOST,
+    port: PortOption = DEFAULT_PORT,
     as_json: JsonFlag = False,
 ) -> None:
     """Stream a simulated plant through the agent and serve it. Without --db, nothing is kept."""

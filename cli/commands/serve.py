@@ -1,24 +1,19 @@
 """`coilwatch serve`."""
 
-from typing import Annotated
-
 import typer
 
 from coilwatch.cli.context import options_of
+from coilwatch.cli.listening import DEFAULT_HOST, DEFAULT_PORT, HostOption, PortOption
 from coilwatch.cli.logs import Level, LevelOption, logging_at
 
 
 def serve(
     context: typer.Context,
-    host: Annotated[
-        str, typer.Option(metavar="H", help="Any but loopback needs COILWATCH_TOKEN.")
-    ] = "127.0.0.1",
-    port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")
-    ] = 8040,
+    host: HostOption = DEFAULT_HOST,
+    port: PortOption = DEFAULT_PORT,
     log_level: LevelOption = Level.INFO,
 ) -> None:
-    """Serve the HTTP API and send notifications. With no Kafka broker set, run the agent too."""
+    """Serve the dashboard and the API, and notify. With no Kafka broker set, run the agent too."""
     import asyncio
 
     from coilwatch.stream.kafka.client import kafka_settings
