@@ -1,0 +1,174 @@
+"""docs/public-surface.md is the list of promises. A name that is not on it can come and go."""
+
+import json
+import pkgutil
+import re
+from pathlib import Path
+from typing import get_args
+
+import typer
+from sqlalchemy import inspect
+
+from coilwatch.cli.main import build_app
+from coilwatch.domain.settings.root import Document, Settings
+from coilwatch.domain.settings.section import fields_of, is_section
+from coilwatch.stream.kafka.client import kafka_settings
+from coilwatch.web.access import Role
+from support import YEAR, reading, series, write_lines
+
+ROOT = Path(__file__).resolve().parents[2]
+FILE_COMMANDS = ("ingest", "fit", "backtest", "publish")
+
+
+def promised(heading):
+    """The section's table: for each first cell, the quoted names in the second."""
+    page = (ROOT / "docs/public-surface.md").read_text()
+    section = page.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    rows = [line.split("|")[1:3] for line in section.splitlines() if line.startswith("|")][2:]
+    assert rows
+    return {
+        first.strip().replace("`", ""): set(re.findall("`(.+?)`", rest)) for first, rest in rows
+    }
+
+
+def assert_kept(heading, found):
+    gone = {
+        subject: sorted(names - set(found[subject])) if subject in found else ["all of it"]
+        for subject, names in promised(heading).items()
+    }
+    assert {subject: names for subject, names in gone.items() if names} == {}
+
+
+def commands(command, name="coilwatch"):
+    yield name, command
+    for word, each in getattr(command, "commands", {}).items():
+        yield from commands(each, f"{name} {word}".removeprefix("coilwatch "))
+
+
+def setting_keys(section, path=()):
+    keys = []
+    for key, field in fields_of(section).items():
+        if is_section(field.kind):
+            yield from setting_keys(field.kind, (*path, key))
+        elif inner := next(filter(is_section, get_args(field.kind)), None):
+            yield from setting_keys(inner, (*path, key, "*"))
+        else:
+            keys.append(key)
+    yield ".".join(path) or "top level", keys
+
+
+def json_keys(value, name):
+    """Each object's keys, under the path that leads to it. A list stands for its items."""
+    if isinstance(value, list):
+        for item in value:
+            yield from json_keys(item, name)
+    elif isinstance(value, dict):
+        yield name, list(value)
+        for key, inner in value.items():
+            yield from json_keys(inner, f"{name}.{key}")
+
+
+def test_commands_and_options_are_kept():
+    found = {
+        name: [option for each in command.params for option in each.opts if option[0] == "-"]
+        for name, command in commands(typer.main.get_command(build_app()))
+    }
+    shared = [each for each in found["ingest"] if all(each in found[c] for c in FILE_COMMANDS)]
+    assert_kept("Commands", found | {", ".join(FILE_COMMANDS): shared})
+
+
+def test_settings_are_kept():
+    assert_kept("Settings", dict(setting_keys(Document)))
+
+
+def test_environment_variables_are_kept(monkeypatch):
+    tree = commands(typer.main.get_command(build_app()))
+    options = [each.envvar for _, command in tree for each in command.params if each.envvar]
+    monkeypatch.setenv("COILWATCH_BROKER", "127.0.0.1:1")
+    broker = ["COILWATCH_BROKER"] if kafka_settings(Settings()) else []
+    assert_kept("Environment", {"Options": options, "Tokens": list(Role), "Kafka": broker})
+
+
+def test_routes_pages_and_metrics_are_kept(plant, serving):
+    plant.send(reading(0, 20))
+    client = serving(plant)
+    api, found = client.get("/openapi.json").json(), {}
+
+    def fields(schema):
+        if "$ref" in schema:
+            schema = api["components"]["schemas"][schema["$ref"].rpartition("/")[2]]
+        choices = [*schema.get("anyOf", []), *schema.get("oneOf", [])]
+        return [*schema.get("properties", []), *(key for each in choices for key in fields(each))]
+
+    for path, methods in api["paths"].items():
+        for method, route in methods.items():
+            body = route.get("requestBody", {}).get("content", {}).get("application/json", {})
+            query = [each["name"] for each in route.get("parameters", []) if each["in"] == "query"]
+            name = f"{method.upper()} {re.sub('{.+?}', '{id}', path)}"
+            found[name] = query + fields(body.get("schema", {}))
+    assert_kept("Routes", found)
+
+    pages = promised("Pages and metrics")["Pages"]
+    served = [page for page in pages if client.get(page.format(id="M1")).status_code < 400]
+    metrics = re.findall(r"^# TYPE coilwatch_(\w+)", client.get("/metrics").text, re.MULTILINE)
+    assert_kept("Pages and metrics", {"Pages": served, "Metrics, after coilwatch_": metrics})
+
+
+def test_json_keys_are_kept(coilwatch, unpack, plant_at):
+    database = unpack("0.1.0")
+    rows = [reading(0, -1)]
+    for number in range(1, 5):
+        rows += series([1, 3, 6, 12, 20, 30], number * YEAR / 20, asset=f"M{number}")
+    write_lines(Path("few.jsonl"), rows)
+    data, chain = ROOT / "tests/data", ROOT / "examples/chains/barrier-1oo2.toml"
+    runs = {
+        "assessment": ["status"],
+        "what-if": ["what-if", "SIM-7", "--duty", 0.5],
+        "alert": ["alerts", "show", 1],
+        "plant": ["plant", "--at", "2024-09-01"],
+        "event": ["event", "SIM-2", "rewound", "--at", "2024-01-01"],
+        "notify status": ["notify", "status"],
+        "dry run": ["ingest", "few.jsonl", "--dry-run"],
+        "receipt": ["--db", "few.db", "ingest", "few.jsonl"],
+        "replay": ["--db", "few.db", "replay"],
+        "backtest": ["backtest", "few.jsonl", "--folds", 2],
+        "fit": ["--db", "empty.db", "fit", "few.jsonl"],
+        "analyze life": ["analyze", "life", data / "seal.csv", "--time=days", "--failed=failed"],
+        "analyze panel": ["analyze", "panel", data / "yearly_inspections.csv", "--time=years"],
+        "analyze inspection": ["analyze", "inspection", "--interval=1y"],
+        "analyze process": ["analyze", "process", "--kind=gamma", "--c=1", "--b=1", "--limit=9"],
+        "analyze chain": ["analyze", "chain", chain],
+    }
+    runs["analyze life"].append("--dist=weibull")
+    documents = {name: coilwatch(*arguments, "--json").json for name, arguments in runs.items()}
+    # The rewind has cleared an alert, so the last notice is this version's.
+    [[notice]] = plant_at(database).sql("SELECT notice FROM outbox ORDER BY id DESC LIMIT 1")
+    documents["notice"] = json.loads(notice)
+    assert_kept("JSON", dict(pair for n, each in documents.items() for pair in json_keys(each, n)))
+
+
+def test_tables_and_columns_are_kept(plant):
+    with plant.database.read() as connection:
+        schema = inspect(connection)
+        found = {
+            name: [column["name"] for column in schema.get_columns(name)]
+            for name in schema.get_table_names() + schema.get_view_names()
+        }
+    columns = promised("Tables")["assessments"]
+    assert_kept("Tables", found)
+    assert columns <= set(found["latest_assessments"])
+
+
+def test_python_names_are_kept():
+    modules = promised("Python")
+    assert_kept(
+        "Python", {name: dir(pkgutil.resolve_name(f"coilwatch.{name}")) for name in modules}
+    )
+
+
+def test_the_manual_imports_only_promised_names():
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    imports = re.findall(r"^from coilwatch\.(\S+) import (.+)", manual, re.MULTILINE)
+    assert imports
+    for module, names in imports:
+        assert set(names.split(", ")) <= promised("Python")[module]
