@@ -3,7 +3,10 @@ BIN := .venv/bin
 FOLDERS := $(patsubst %/py.typed,%,$(wildcard */py.typed))
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-broker soak lint typecheck clean
+# The matrices are small, and idle BLAS threads would spin on the cores that the tests need.
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test test-broker soak bench lint typecheck clean
 
 demo: .venv/installed
 	$(BIN)/coilwatch demo
@@ -17,6 +20,13 @@ test-broker: | $(BIN)/python
 
 soak: .venv/installed
 	$(BIN)/python benchmarks/soak.py
+
+# Needs PostgreSQL's programs. The peers get an environment of their own, as they pin other versions.
+bench: .venv/installed-dev test-broker
+	$(BIN)/python benchmarks/speed loading throughput latency growth memory
+	$(PYTHON) -m venv build/peers
+	build/peers/bin/python -m pip install --quiet '.[bench]'
+	build/peers/bin/python benchmarks/speed peers
 
 lint: typecheck
 	$(BIN)/ruff check .

@@ -20,7 +20,7 @@ STUCK_READINGS = 24
 _PAUSES_ALLOWED, _PAUSES_KEPT, _PAUSE_MEMORY = 3, 16, 6
 _CONTINUOUS_US = 12 * HOUR_US
 _UNKNOWN_PAUSE_US = round(YEAR_HOURS) * HOUR_US
-_LIVELY_STEPS, _LIVELY_CHANGES = 32, 28
+LIVELY_STEPS, _LIVELY_CHANGES = 32, 28
 _HEAT_READINGS, _COOLING_C = 3, 5.0
 
 
@@ -106,7 +106,7 @@ class Channel(Struct, array_like=True):
     def _check_stuck(self, sample: Sample, rules: AlertRules, floor: float) -> Turn | None:
         """Only a sensor that used to change at nearly every reading can be told to be stuck."""
         changed = sample.value != self.value
-        self.changes = (2 * self.changes + changed) % 2**_LIVELY_STEPS
+        self.changes = (2 * self.changes + changed) % 2**LIVELY_STEPS
         if changed:
             self.repeats, self.repeating_since_us = 1, sample.run_us
             faint = self.quantity == LEVEL and max(abs(sample.value), abs(self.value or 0)) < floor

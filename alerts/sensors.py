@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from coilwatch.alerts.channels import (
+    LIVELY_STEPS,
     PAUSE_US,
     SILENT,
     STUCK_READINGS,
@@ -110,11 +111,14 @@ def follow_readings(
         first, value = segments.starts(owner), readings.values[rows, quantity]
         gap_us = np.diff(run_us[rows], prepend=0)
         gap_us[first] = run_us[rows[first]] - np.array([c.run_us for c in channels])[owner[first]]
-        notable = first | segments.ends(first) | (gap_us > PAUSE_US) | _repeating(value)
+        unsettled = np.array([bool(c.calls or c.streak or c.repeats != 1) for c in channels])
+        notable = (first & unsettled[owner]) | (gap_us > PAUSE_US) | _repeating(value)
         if quantity == TEMPERATURE:
             limit_c = np.array([each.max_temperature_c for each in rules])[owner]
             notable |= value > limit_c - 10
-        kept = _near(notable)
+        kept = _near(notable, _CONTEXT_ROWS, _CONTEXT_ROWS) | _near(
+            segments.ends(first), 0, LIVELY_STEPS + 2
+        )
 
         columns = (readings.time_us[rows], run_us[rows], gap_us, value)
         samples = list(map(Sample, *(column[kept].tolist() for column in columns)))
@@ -160,8 +164,8 @@ def _repeating(value: Floats) -> Bools:
     return same
 
 
-def _near(notable: Bools) -> Bools:
+def _near(notable: Bools, behind: int, ahead: int) -> Bools:
     """Channels remember only so much, so long uneventful stretches can be skipped."""
     count, row = np.append(0, np.cumsum(notable)), np.arange(len(notable))
-    before, after = np.maximum(row - _CONTEXT_ROWS, 0), np.minimum(row + _CONTEXT_ROWS, len(row))
+    before, after = np.maximum(row - behind, 0), np.minimum(row + ahead, len(row))
     return np.asarray(count[after] > count[before])

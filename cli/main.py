@@ -1,6 +1,8 @@
 """The entry point: shared options, command discovery and exit statuses."""
 
+import gc
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -68,6 +70,13 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 when done, 2 for unusable input or settings, 1 for the rest."""
+    # Batches make millions of short-lived objects, and looking for cycles among them after every
+    # 700 takes a fifth of the time.
+    gc.set_threshold(50_000)
+    # The matrices are small, so further BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may not have users' letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(arguments, prog_name="coilwatch")
     except BrokenPipeError:

@@ -1,14 +1,15 @@
 """Health history."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import msgspec
+from msgspec.structs import astuple
 from sqlalchemy import Connection, Row, bindparam, delete, func, select
 
 from coilwatch.db import dialect
 from coilwatch.db.tables import assessments, assets
+from coilwatch.db.upsert import upsert_columns
 from coilwatch.domain.assessment import Assessment, Rul
 
 _RUL_COLUMNS = [f"rul_{name}_hours" for name in ("mean", "sd", "p05", "p50", "p95")]
@@ -32,8 +33,17 @@ _LEVELS = (
 _LOWEST_LEVEL = select(func.min(assessments.c.level)).where(*_MEASURED)
 
 
-def store_assessments(connection: Connection, new: Iterable[Assessment]) -> None:
-    dialect.upsert(connection, assessments, [_to_row(assessment) for assessment in new])
+def store_assessments(connection: Connection, new: Sequence[Assessment]) -> None:
+    """The columns are named as the fields are, but for the times and the parts of the RUL."""
+    if not new:
+        return
+    columns = dict(
+        zip(Assessment.__struct_fields__, zip(*map(astuple, new), strict=True), strict=True)
+    )
+    ruls = (astuple(rul) if rul else (None,) * len(_RUL_COLUMNS) for rul in columns["rul"])
+    columns.update(zip(_RUL_COLUMNS, zip(*ruls, strict=True), strict=True))
+    columns.update(window_start=columns["window_start_us"], as_of=columns["as_of_us"])
+    upsert_columns(connection, assessments, [columns[each.name] for each in assessments.columns])
 
 
 def drop_assessments_since(connection: Connection, cuts: Sequence[tuple[str, int, int]]) -> None:
@@ -134,15 +144,6 @@ class MeasuredLevels:
         span = {"name": asset, "number": life, "since": since_us, "before": before_us}
         found: float | None = self._connection.scalar(_LOWEST_LEVEL, span)
         return found
-
-
-def _to_row(assessment: Assessment) -> dict[str, Any]:
-    row = msgspec.structs.asdict(assessment)
-    row["window_start"], row["as_of"] = row.pop("window_start_us"), row.pop("as_of_us")
-    rul = row.pop("rul")
-    del row["simulated"]
-    row.update(zip(_RUL_COLUMNS, msgspec.structs.astuple(rul) if rul else [None] * 6, strict=True))
-    return row
 
 
 def _from_row(row: Row[Any]) -> Assessment:

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, func, select
 
 from coilwatch.db import dialect
 from coilwatch.db.tables import assets
+from coilwatch.db.upsert import upsert
 
 
 class AssetRecord(msgspec.Struct):
@@ -41,13 +42,11 @@ def load_assets(
     query = select(assets).order_by(assets.c.name)
     if names is not None:
         query = query.where(dialect.among(connection, assets.c.name, names))
-    return {row.name: AssetRecord(*row) for row in connection.execute(query)}
+    return {row[0]: AssetRecord(*row) for row in connection.execute(query).all()}
 
 
 def store_assets(connection: Connection, records: Iterable[AssetRecord]) -> None:
-    keys = assets.columns.keys()
-    rows = [dict(zip(keys, msgspec.structs.astuple(record), strict=True)) for record in records]
-    dialect.upsert(connection, assets, rows)
+    upsert(connection, assets, list(map(msgspec.structs.astuple, records)))
 
 
 def count_assets(connection: Connection) -> int:

@@ -1,5 +1,6 @@
 """Estimator state at chosen moments, so that no update has to start from the beginning."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from sqlalchemy import Connection, bindparam, delete
 
 from coilwatch.db import dialect
 from coilwatch.db.tables import checkpoints
+from coilwatch.db.upsert import upsert
 from coilwatch.domain.time import BEGINNING_US
 
 
@@ -59,11 +61,11 @@ def store_checkpoints(connection: Connection, new: Sequence[Checkpoint]) -> None
     """Store checkpoints, given in time order, and drop the older ones that they outdate."""
     if not new:
         return
-    dialect.upsert(connection, checkpoints, [checkpoint._asdict() for checkpoint in new])
+    upsert(connection, checkpoints, new)
     newest = {checkpoint.asset: checkpoint.time_us for checkpoint in new}
-    connection.execute(
-        delete(checkpoints).where(
-            checkpoints.c.asset == bindparam("name"), checkpoints.c.expires_us <= bindparam("now")
-        ),
-        [{"name": asset, "now": time_us} for asset, time_us in newest.items()],
-    )
+    by_time: defaultdict[int, list[str]] = defaultdict(list)
+    for asset, time_us in newest.items():
+        by_time[time_us].append(asset)
+    for time_us, assets in by_time.items():
+        chosen = dialect.among(connection, checkpoints.c.asset, assets)
+        connection.execute(delete(checkpoints).where(chosen, checkpoints.c.expires_us <= time_us))

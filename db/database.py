@@ -158,6 +158,8 @@ def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
             time.sleep(0.02)
     # A reading is acknowledged after its commit, so a commit has to survive a power cut.
     connection.execute("PRAGMA synchronous = FULL")
+    # With the default of 2 MB, a large batch writes the same pages to the log again and again.
+    connection.execute("PRAGMA cache_size = -32000")
 
 
 def _revision(connection: Connection) -> str | None:

@@ -6,6 +6,7 @@ from sqlalchemy import Connection, delete, select
 
 from coilwatch.db import dialect
 from coilwatch.db.tables import events
+from coilwatch.db.upsert import upsert
 from coilwatch.domain.events import Event, EventKind
 
 
@@ -19,7 +20,7 @@ def load_events(connection: Connection, assets: Sequence[str]) -> dict[str, list
 
 
 def store_events(connection: Connection, new: Iterable[Event]) -> None:
-    dialect.upsert(connection, events, [_row(event) for event in new])
+    upsert(connection, events, [tuple(_row(event).values()) for event in new])
 
 
 def delete_event(connection: Connection, event: Event) -> bool:

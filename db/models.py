@@ -5,6 +5,7 @@ from sqlalchemy import Connection, delete, select
 
 from coilwatch.db import dialect
 from coilwatch.db.tables import class_models, model_versions
+from coilwatch.db.upsert import upsert
 from coilwatch.estimators.models.fleet import FleetModel
 
 
@@ -32,7 +33,7 @@ def current_versions(connection: Connection) -> dict[str, str]:
 
 
 def make_current(connection: Connection, asset_class: str, version: str) -> None:
-    dialect.upsert(connection, class_models, [{"asset_class": asset_class, "version": version}])
+    upsert(connection, class_models, [(asset_class, version)])
 
 
 def retire_current(connection: Connection, asset_class: str) -> None:

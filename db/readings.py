@@ -6,6 +6,7 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from coilwatch.db import dialect, tables
+from coilwatch.db.upsert import upsert_columns
 from coilwatch.domain.readings import QUANTITIES, Readings
 
 
@@ -28,14 +29,14 @@ def load_readings(connection: Connection, spans: Sequence[tuple[str, int, int]])
 
 
 def store_readings(connection: Connection, readings: Readings) -> None:
-    dialect.upsert_columns(
+    upsert_columns(
         connection,
         tables.readings,
         [
             np.array(readings.asset_names, dtype=object)[readings.asset].tolist(),
             readings.time_us.tolist(),
             np.array(readings.sensor_names, dtype=object)[readings.sensor].tolist(),
-            *readings.values.T.tolist(),
+            *(None if np.isnan(column).all() else column.tolist() for column in readings.values.T),
         ],
     )
 

@@ -1,6 +1,7 @@
 """The tables. Only the migrations create them; a test holds the two in step."""
 
 from datetime import UTC, datetime
+from functools import lru_cache
 
 from sqlalchemy import (
     JSON,
@@ -35,7 +36,13 @@ class Instant(TypeDecorator[int]):
         return None if value is None else to_datetime(value)
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> int | None:
-        return None if value is None else to_micros(value.replace(tzinfo=value.tzinfo or UTC))
+        return None if value is None else _stored_micros(value)
+
+
+@lru_cache(maxsize=1024)
+def _stored_micros(moment: datetime) -> int:
+    """The rows of a batch share few times."""
+    return to_micros(moment.replace(tzinfo=moment.tzinfo or UTC))
 
 
 # Names sort by code point on both databases, and SQLite numbers only a plain INTEGER key.

@@ -62,7 +62,7 @@ class Readings:
             asset=self.asset[rows],
             sensor=self.sensor[rows],
             time_us=self.time_us[rows],
-            values=self.values[rows],
+            values=self.values[rows] if rows.dtype == bool else self.values.take(rows, axis=0),
         )
 
     def order(self) -> Ints:

@@ -13,8 +13,7 @@ from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.time import now_micros
 from coilwatch.formats.options import FileOptions
 from coilwatch.formats.reading.description import Description, describe
-from coilwatch.formats.reading.file import READINGS_PER_BATCH, ReadingsFile
-from coilwatch.formats.rows import Rows
+from coilwatch.formats.reading.file import ReadingsFile
 from coilwatch.formats.tables.content import STANDARD_INPUT
 
 
@@ -51,9 +50,3 @@ def describe_file(
     """How the file would be read. Raises InputError where `ingest` would stop."""
     with open_files([path], settings, options) as [file]:
         return describe(file, now_micros() if now_us is None else now_us)
-
-
-def read_rows(path: Path, batch_size: int = READINGS_PER_BATCH) -> Iterator[tuple[Rows, float]]:
-    """Rows for `validate`, from a file that needs neither options nor the [files] settings."""
-    with open_files([path], Settings()) as [file]:
-        yield from file.rows(file.style.zone, batch_size)

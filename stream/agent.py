@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any, Protocol
 
@@ -14,11 +15,11 @@ from coilwatch.formats.messages import Message
 from coilwatch.stream.intake import read_messages, refusal
 from coilwatch.stream.pipeline import Pipeline
 
-MESSAGES_PER_BATCH = 1000
+MESSAGES_PER_BATCH = 5000
 BYTES_PER_TRANSACTION = 4_000_000
-BATCH_WAIT_S = 0.05
 RETRY_WAITS_S = (0.1, 0.5, 2.0)
 
+_TAKEN_AT_ONCE, _TAKE_WAIT_S = 1000, 0.03
 _log = logging.getLogger(__name__)
 
 Events = Sequence[faust.EventT[Any]]
@@ -69,22 +70,67 @@ def attach_agent(
     app: faust.App, channel: faust.ChannelT[Any], pipeline: Pipeline, feed: Feed
 ) -> None:
     """Faust's defaults lose data: an agent that raises is restarted, and the messages that it held
-    are acknowledged. So acknowledgement is manual, and an error never reaches Faust."""
+    are acknowledged. So acknowledgement is manual, and an error never reaches Faust.
+
+    A batch is whatever arrived during the commit before it. Work costs more per asset than per
+    reading, so batches that grow with the load are what keeps up with it.
+    """
 
     async def monitor(stream: Any) -> None:
-        manual = stream.noack()
-        batches: AsyncIterator[Events] = manual.noack_take(MESSAGES_PER_BATCH, within=BATCH_WAIT_S)
-        async for events in batches:
-            try:
-                for rows, messages in _portions([feed.message(event) for event in events]):
-                    await _commit(pipeline, feed, events[rows], messages)
-            except Exception as error:
-                feed.failed(error)
-                await asyncio.Future()  # Hold the batch until the app is stopped.
-            for event in events:
-                await manual.ack(event)
+        manual, tray = stream.noack(), _Tray()
+        arriving: AsyncIterator[Events] = manual.noack_take(_TAKEN_AT_ONCE, within=_TAKE_WAIT_S)
+        committing = asyncio.create_task(_work_through(tray, manual, pipeline, feed))
+        try:
+            async for events in arriving:
+                await tray.put(events, [feed.message(event) for event in events])
+        finally:
+            committing.cancel()
 
+    # A commit gives up the interpreter at each query, and by default waits 5 ms to get it back.
+    sys.setswitchinterval(0.0005)
     app.agent(channel, concurrency=1)(monitor)
+
+
+class _Tray:
+    """The messages that wait for the next commit. While it is full, no more are taken in."""
+
+    def __init__(self) -> None:
+        self._events: list[faust.EventT[Any]] = []
+        self._messages: list[Message] = []
+        self._bytes = 0
+        self._changed = asyncio.Condition()
+
+    async def put(self, events: Events, messages: Sequence[Message]) -> None:
+        async with self._changed:
+            self._events += events
+            self._messages += messages
+            self._bytes += sum(len(message.payload) for message in messages)
+            self._changed.notify_all()
+            await self._changed.wait_for(
+                lambda: (
+                    len(self._events) < MESSAGES_PER_BATCH and self._bytes < BYTES_PER_TRANSACTION
+                )
+            )
+
+    async def take(self) -> tuple[Events, Sequence[Message]]:
+        async with self._changed:
+            await self._changed.wait_for(lambda: self._events)
+            taken = self._events, self._messages
+            self._events, self._messages, self._bytes = [], [], 0
+            self._changed.notify_all()
+        return taken
+
+
+async def _work_through(tray: _Tray, stream: Any, pipeline: Pipeline, feed: Feed) -> None:
+    try:
+        while True:
+            events, waiting = await tray.take()
+            for rows, messages in _portions(waiting):
+                await _commit(pipeline, feed, events[rows], messages)
+            for event in events:
+                await stream.ack(event)
+    except Exception as error:
+        feed.failed(error)
 
 
 def _portions(messages: Sequence[Message]) -> Iterator[tuple[slice, Sequence[Message]]]:

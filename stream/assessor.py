@@ -30,7 +30,7 @@ readings the next time that it is touched."""
 
 _WINDOWS_PER_LASTING_CHECKPOINT = 64
 _RECENT_CHECKPOINTS = 3
-_MOST_REREAD = 60
+_MOST_REREAD = 20
 _FORECASTS_AT_ONCE = 1000
 
 

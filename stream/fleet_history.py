@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from coilwatch.db.assets import load_assets
 from coilwatch.db.events import load_events
 from coilwatch.db.readings import load_readings, time_after
+from coilwatch.db.retention import load_kept_windows
 from coilwatch.domain.events import Event
 from coilwatch.domain.readings import Batch, Readings, Receipt
 from coilwatch.domain.settings.profile import Profile
@@ -17,6 +18,7 @@ from coilwatch.estimators.fitting.history import History, fitting_windower, hist
 from coilwatch.estimators.windowing.walk import Walk, walk_all
 from coilwatch.stream.ledger import Ledger
 from coilwatch.stream.merge import merge
+from coilwatch.stream.rebase import restate
 
 READINGS_PER_PAGE = 250_000
 
@@ -66,12 +68,15 @@ def _stored_lives(
     connection: Connection, asset: str, events: Sequence[Event], profile: Profile
 ) -> list[History]:
     windower, walk, since_us = fitting_windower(profile), Walk(), BEGINNING_US
+    if kept := load_kept_windows(connection, asset):
+        walk.windows, walk.memory = restate(kept, profile, windower.law)
+        since_us = kept[-1].until_us
     while since_us < END_US:
         beyond_us = time_after(connection, asset, since_us, READINGS_PER_PAGE)
         window_us = windower.window_us
         until_us = END_US if beyond_us is None else (beyond_us // window_us + 1) * window_us
-        del walk.windows[-1:]  # It was still open, and comes again.
         walk.events = [event for event in events if since_us <= event.time_us < until_us]
         walk_all(windower, load_readings(connection, [(asset, since_us, until_us)]), {asset: walk})
-        since_us = until_us
+        if (since_us := until_us) < END_US:
+            del walk.windows[-1:]  # It is still open, and comes again.
     return lives_in(asset, walk.windows, profile)

@@ -19,6 +19,7 @@ from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.windowing.window import Window, Windows
 from coilwatch.stream.assessor import Assessor, Stretch
 from coilwatch.stream.assessors import Assessors
+from coilwatch.stream.rebase import rebase
 from coilwatch.stream.report import report
 
 
@@ -72,6 +73,9 @@ def load_prognoses(
         connection,
         {each.name: END_US if assessors.is_current(each) else BEGINNING_US for each in records},
     )
+    for record in records:
+        if record.name in resume and not assessors.is_current(record):  # Retention's cut.
+            resume[record.name] = rebase(connection, assessors[record.name], resume[record.name])
     events = load_events(connection, [record.name for record in records])
     groups: defaultdict[Assessor, dict[str, Stretch]] = defaultdict(dict)
     for asset, own in events.items():

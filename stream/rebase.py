@@ -12,7 +12,8 @@ from coilwatch.db.checkpoints import Checkpoint
 from coilwatch.db.retention import KeptWindows, load_kept_windows
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.scale import Scale
-from coilwatch.domain.settings.profile import Indicator
+from coilwatch.domain.settings.profile import Indicator, Profile
+from coilwatch.estimators.arrhenius import Arrhenius
 from coilwatch.estimators.models.interface import follow
 from coilwatch.estimators.windowing.exposure import Exposure
 from coilwatch.estimators.windowing.memory import Memory, OpenWindow
@@ -23,15 +24,23 @@ from coilwatch.stream.assessor import Assessor, SavedState
 def rebase(connection: Connection, assessor: Assessor, cut: Checkpoint) -> Checkpoint:
     """The checkpoint as `assessor` would have left it, going by the kept windows. It only reads."""
     parts = load_kept_windows(connection, cut.asset)
-    windows = [each for part in parts for each in _on_scale(part, assessor.profile.indicator)]
-    memory, belief = parts[-1].memory, assessor.model.start()
-    if memory.open:
-        if any(part.law != assessor.fleet.law for part in parts):
-            windows = _under_law(assessor, windows, memory)
-        if own := [window for window in windows if window.life == memory.open.window.life]:
-            belief = follow(assessor.model, belief[None], Windows.stack(own), [len(own)])[-1]
+    windows, memory = restate(parts, assessor.profile, assessor.fleet.law)
+    belief, life = assessor.model.start(), memory.open and memory.open.window.life
+    if own := [window for window in windows if window.life == life]:
+        belief = follow(assessor.model, belief[None], Windows.stack(own), [len(own)])[-1]
     state = SavedState(msgspec.Raw(msgspec.msgpack.encode(memory)), belief.tolist())
     return cut._replace(state=msgspec.msgpack.encode(state))
+
+
+def restate(
+    parts: Sequence[KeptWindows], profile: Profile, law: Arrhenius
+) -> tuple[list[Window], Memory]:
+    """The closed windows before the cut, and the memory at it, under these settings."""
+    windows = [each for part in parts for each in _on_scale(part, profile.indicator)]
+    memory = parts[-1].memory
+    if memory.open and any(part.law != law for part in parts):
+        windows = _under_law(law, profile, windows, memory)
+    return windows, memory
 
 
 def _on_scale(part: KeptWindows, indicator: Indicator) -> Sequence[Window]:
@@ -51,14 +60,15 @@ def _on_scale(part: KeptWindows, indicator: Indicator) -> Sequence[Window]:
     ]
 
 
-def _under_law(assessor: Assessor, closed: Sequence[Window], memory: Memory) -> list[Window]:
+def _under_law(
+    law: Arrhenius, profile: Profile, closed: Sequence[Window], memory: Memory
+) -> list[Window]:
     """Work out thermal age again, in the windows and in `memory`.
 
     Only each window's mean temperature is left, so its spread within a window is neglected.
     """
     assert memory.open is not None
     assert memory.life is not None
-    law, profile = assessor.fleet.law, assessor.profile
     celsius = profile.expected.temperature_c
     expected = None if celsius is None else float(law.factor(celsius))
     exposure, restated = Exposure(expected or 1.0), list[OpenWindow]()

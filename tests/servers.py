@@ -132,7 +132,7 @@ def served(plant, tokens=None, **options):
 
 
 class Postgres:
-    def __init__(self):
+    def __init__(self, durable=False):
         versions = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
         initdb = Path(require("initdb", *versions)).resolve()
         self.port, self._folder = free_port(), Path(tempfile.mkdtemp(prefix="coilwatch-pg-"))
@@ -144,7 +144,7 @@ class Postgres:
         subprocess.run(setup, check=True, capture_output=True, **options)
         command = [initdb.with_name("postgres"), "-D", "data", "-h", LOOPBACK, "-p", self.port]
         # Crashes here are of processes, which the page cache outlives.
-        command += ["-k", "", "-c", "fsync=off", "-c", "timezone=Asia/Tokyo"]
+        command += ["-k", "", "-c", f"fsync={durable}", "-c", "timezone=Asia/Tokyo"]
         self._server = Process(command, self._folder / "log", **options)
         self._server.wait_until(self._answers)
 

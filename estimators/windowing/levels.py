@@ -109,10 +109,9 @@ class LevelFollower:
         size = ticks.size.copy()
         size[list(rows)] += [filling.size for filling in fillings]
         return Samples(
-            *(
-                np.insert(column, at, column[at])
-                for column in (ticks.track, ticks.slot, ticks.time_us)
-            ),
+            np.insert(ticks.track, at, ticks.track[at]),
+            np.insert(ticks.slot, at, ticks.slot[at]),
+            np.insert(ticks.time_us, at, ticks.time_us[at]),
             np.insert(ticks.running_us, at, np.repeat([f.running_us for f in fillings], counts)),
             np.insert(ticks.value, at, list(chain.from_iterable(f.ticks for f in fillings))),
             np.insert(size, at, 0),

@@ -30,7 +30,7 @@ class Windower:
 
     def __init__(self, profile: Profile, law: Arrhenius) -> None:
         self.window_us = profile.indicator.window.micros
-        self._law = law
+        self.law = law
         self._scale = Scale(profile.indicator.thresholds)
         self._levels = LevelFollower(profile.indicator, confirm=profile.model.learn)
         self._duty = profile.expected.duty
@@ -60,7 +60,7 @@ class Windower:
         heats: defaultdict[int, dict[str, Heat]] = defaultdict(dict)
         if found := _samples(readings, TEMPERATURE, running, slot, running_us):
             earlier = [_life(memories[index]).heat.get(sensor) for index, sensor in found[0]]
-            for number, track, heat in sum_heat(earlier, found[1], self._law, self.window_us):
+            for number, track, heat in sum_heat(earlier, found[1], self.law, self.window_us):
                 heats[number][found[0][track][1]] = heat
         inspections = _inspections(readings, slot)
 

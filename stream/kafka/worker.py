@@ -18,7 +18,7 @@ from coilwatch.domain.readings import Batch, Receipt
 from coilwatch.domain.settings.service import Kafka
 from coilwatch.domain.time import BEGINNING_US, END_US
 from coilwatch.formats.messages import Message
-from coilwatch.stream.agent import MESSAGES_PER_BATCH, Events, attach_agent
+from coilwatch.stream.agent import Events, attach_agent
 from coilwatch.stream.chores import running_chores, standard_chores
 from coilwatch.stream.courier import Courier
 from coilwatch.stream.embedded import watch_for_crash
@@ -132,7 +132,7 @@ def _faust_app(kafka: Kafka, folder: str) -> faust.App:
         consumer_auto_offset_reset="earliest",
         key_serializer="raw",
         value_serializer="raw",
-        stream_buffer_maxsize=MESSAGES_PER_BATCH,
+        stream_buffer_maxsize=1000,
         # With no tables there is nothing to recover, and partitions can be dealt out in turn.
         stream_recovery_delay=0.0,
         table_standby_replicas=0,

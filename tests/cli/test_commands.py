@@ -87,7 +87,7 @@ def test_users_text_stays_text(coilwatch):
         assert name in coilwatch("status", name).out
         assert name in coilwatch("alerts").out
     exported = csv.DictReader(io.StringIO(coilwatch("history", "--csv").out))
-    assert {row["asset"] for row in exported} == {"'=1+1", *names[1:]}
+    assert {row["asset"] for row in exported} == {"'=1+1", names[1], "'; DROP TABLE readings;' --"}
 
 
 def test_events_are_recorded_once_and_can_be_taken_back(loaded):

@@ -3,11 +3,7 @@
 import pytest
 
 from coilwatch.domain.errors import InputError
-from coilwatch.domain.settings.root import Settings
-from coilwatch.domain.time import format_time, now_micros
-from coilwatch.formats.files import read_rows
 from coilwatch.formats.tables import delimited
-from coilwatch.formats.validation import validate
 
 OSLO = {"timezone": "Europe/Oslo"}
 T = "2024-03-01T10:00:00Z"
@@ -168,13 +164,6 @@ def test_a_zone_in_the_header_outranks_the_settings_and_an_option_outranks_both(
 def test_an_epoch_that_a_spreadsheet_rounded_is_not_believed(load):
     with pytest.raises(InputError, match="rounded"):
         load(timed("1.70929E+12", "1.70938E+12"))
-
-
-def test_read_rows_leaves_local_time_to_the_settings_that_validate_is_given(tmp_path):
-    (tmp_path / "in.csv").write_text(timed("2024-07-01 12:00"))
-    [(rows, share)] = read_rows(tmp_path / "in.csv")
-    [time_us] = validate(rows, Settings(OSLO), now_micros()).readings.time_us.tolist()
-    assert (format_time(time_us), share) == ("2024-07-01T10:00:00Z", 1)
 
 
 def test_names_that_start_with_an_assets_number_need_no_map(load):

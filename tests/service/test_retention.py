@@ -7,6 +7,8 @@ from coilwatch.db.tables import metadata
 from coilwatch.domain.errors import CoilwatchError, InputError
 from coilwatch.domain.events import Event, EventKind
 from coilwatch.domain.time import parse_time
+from coilwatch.stream.fleet_history import stored_histories
+from coilwatch.stream.prognosis import load_prognoses
 from coilwatch.stream.retention import prune
 from support import DAY, YEAR, at, reading, series, write_lines
 
@@ -117,3 +119,22 @@ def test_a_damaged_backup_is_refused(coilwatch):
     Path("copy.db").write_bytes(Path("copy.db").read_bytes()[:-20_000])
     result = coilwatch("--db", "new.db", "restore", "copy.db")
     assert (result.status, "not a sound" in result.err) == (2, True)
+
+
+def test_a_fit_and_a_what_if_see_the_history_that_was_cut(new_plant):
+    rows = [
+        *series(np.linspace(1, 12, 400), DAY, temperature_c=105),
+        reading(50.5 * DAY, event="sensor-changed"),
+    ]
+    whole, cut = new_plant(), new_plant({"retention": {"readings": "100d"}})
+    for plant in (whole, cut):
+        plant.send(rows)
+    assert sum(prune(cut.database, cut.pipeline.assessors, cut.status().as_of_us)) > 200
+    found = []
+    for plant in (whole, cut):
+        plant.restart({"model": {"kind": "gamma"}})
+        with plant.database.read() as connection:
+            [history] = stored_histories(connection, plant.pipeline.settings)["default"]
+            prognosis = load_prognoses(connection, plant.pipeline.assessors)["M1"]
+        found.append((history.wear.tobytes(), history.end_thermal_hours, prognosis.assessment()))
+    assert found[0] == found[1]

@@ -1,0 +1,47 @@
+"""Measures Coilwatch beside its peers, each pair in one run, on simulated readings. Linux only.
+
+make bench, or: python benchmarks/speed PART...
+"""
+
+import compileall
+import sys
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import updating
+from table import Row
+
+ROOT = Path(__file__).resolve().parents[2]
+PARTS = ("loading", "throughput", "latency", "growth", "memory", "peers")
+
+
+def measure(part: str, folder: Path) -> Iterable[Row]:
+    if part == "peers":
+        return updating.beside_peers()
+    if part == "growth":
+        return updating.as_it_grows(folder)
+    # The peers' environment lacks what the test servers need.
+    sys.path.append(str(ROOT / "tests"))
+    import loading
+    import streaming
+
+    import servers
+
+    postgres = servers.Postgres(durable=True)
+    try:
+        work = loading.measure if part == "loading" else getattr(streaming, part)
+        return list(work(folder, postgres.new_database))
+    finally:
+        postgres.close()
+
+
+if not sys.argv[1:] or set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"name some of these parts: {', '.join(PARTS)}")
+# An installed package has its bytecode ready, and a checkout may not.
+for marker in ROOT.glob("*/py.typed"):
+    compileall.compile_dir(marker.parent, quiet=1)
+print("| Work | Coilwatch | Beside | Result | Target | |\n" + "| --- " * 6 + "|")
+for name in sys.argv[1:]:
+    with tempfile.TemporaryDirectory() as scratch:
+        print(*measure(name, Path(scratch)), sep="\n", flush=True)

@@ -1,0 +1,90 @@
+"""What Coilwatch is compared with: programs that only store or count. Each runs as a process."""
+
+import csv
+import json
+import sys
+from datetime import datetime
+from itertools import islice
+
+ROWS_PER_TRANSACTION = 100_000
+TABLE = """CREATE TABLE plain (asset text, time text, pd_nc float8, temperature_c float8,
+           PRIMARY KEY (asset, time))"""
+
+
+def csv_into_sqlite(path: str, location: str) -> None:
+    import sqlite3
+
+    database = sqlite3.connect(location)
+    database.execute("PRAGMA journal_mode = WAL")
+    database.execute(TABLE)
+    with open(path, newline="") as stream:  # noqa: PTH123
+        rows = islice(csv.reader(stream), 1, None)
+        while batch := list(islice(rows, ROWS_PER_TRANSACTION)):
+            database.executemany("INSERT OR IGNORE INTO plain VALUES (?, ?, ?, ?)", batch)
+            database.commit()
+    database.close()
+
+
+def csv_into_postgres(path: str, url: str) -> None:
+    import psycopg
+
+    insert = """INSERT INTO plain SELECT * FROM unnest(%b::text[], %b::text[], %b::float8[],
+                %b::float8[]) ON CONFLICT DO NOTHING"""
+    with psycopg.connect(url) as database, open(path, newline="") as stream:  # noqa: PTH123
+        database.execute(TABLE)
+        rows = islice(csv.reader(stream), 1, None)
+        while batch := list(islice(rows, ROWS_PER_TRANSACTION)):
+            asset, time, *numbers = map(list, zip(*batch, strict=True))
+            database.execute(insert, [asset, time, *([*map(float, each)] for each in numbers)])
+            database.commit()
+
+
+def faust_agent(broker: str, topic: str, url: str = "") -> None:
+    """Prints its count now and then. With a database, it makes one ORM commit per reading."""
+    import faust
+    from sqlalchemy import create_engine, orm
+
+    class Base(orm.DeclarativeBase):
+        pass
+
+    class Reading(Base):
+        __tablename__ = "plain"
+        asset: orm.Mapped[str] = orm.mapped_column(primary_key=True)
+        time: orm.Mapped[datetime] = orm.mapped_column(primary_key=True)
+        pd_nc: orm.Mapped[float]
+        temperature_c: orm.Mapped[float]
+
+    if url:
+        engine = create_engine(url.replace("postgresql", "postgresql+psycopg", 1))
+        Base.metadata.create_all(engine)
+        session = orm.Session(engine)
+    app = faust.App(
+        "committing" if url else "counting",
+        broker=f"kafka://{broker}",
+        value_serializer="raw",
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        stream_recovery_delay=0.0,
+        table_standby_replicas=0,
+        web_enabled=False,
+    )
+
+    @app.agent(app.topic(topic))
+    async def consume(stream):
+        count = 0
+        async for payload in stream:
+            if url:
+                row = json.loads(payload)
+                session.add(Reading(**row | {"time": datetime.fromisoformat(row["time"])}))
+                session.commit()
+            count += 1
+            if count % 100 == 0:
+                print(count, flush=True)
+
+    faust.Worker(
+        app, loglevel="ERROR", quiet=True, redirect_stdouts=False
+    ).execute_from_commandline()
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

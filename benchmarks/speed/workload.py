@@ -1,0 +1,61 @@
+"""Simulated readings, and databases that hold a fitted `auto` model and nothing else."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from coilwatch.db.database import Database
+from coilwatch.db.models import make_current, store_model
+from coilwatch.domain.readings import Batch, Readings, Source
+from coilwatch.domain.settings.profile import Profile
+from coilwatch.domain.time import HOUR_US, parse_time
+from coilwatch.estimators.fitting.fit import fit_fleet
+from coilwatch.estimators.fitting.history import histories_of
+from coilwatch.estimators.models.fleet import FleetModel
+from coilwatch.estimators.models.registry import default_fleet_model
+from coilwatch.estimators.simulated_fleet import simulate_fleet
+
+START_US = parse_time("2010-01-01")
+TEN_MINUTES_US = HOUR_US // 6
+
+
+@cache
+def fitted_model() -> FleetModel:
+    fleet = simulate_fleet("gamma", 30, 0, step_hours=336)
+    histories = histories_of(fleet.readings, fleet.events, Profile())
+    return replace(fit_fleet(histories, default_fleet_model(Profile())).fleet, kind="auto")
+
+
+def prepare(location: str | Path) -> str:
+    with Database(location) as database, database.write() as connection:
+        store_model(connection, fitted_model(), 0)
+        make_current(connection, "default", fitted_model().version)
+    return str(location)
+
+
+def readings(motors: int, first: int, count: int, step_us: int = TEN_MINUTES_US) -> Readings:
+    """Steps `first` onwards, in time order. Levels run from healthy to alarming over the fleet."""
+    random, size = np.random.default_rng(first), motors * count
+    asset = np.tile(np.arange(motors), count)
+    values = np.full((size, 4), np.nan)
+    values[:, 0] = (22 ** (asset / motors) * random.lognormal(0, 0.15, size)).round(3)
+    values[:, 1] = random.normal(100, 3, size).round(1)
+    time_us = START_US + step_us * np.repeat(np.arange(first, first + count), motors)
+    names = [f"M{number:05}" for number in range(motors)]
+    return Readings(names, [""], asset, np.zeros(size, np.int64), time_us, values)
+
+
+def as_batch(rows: Readings) -> Batch:
+    return Batch(len(rows), lambda row: Source("benchmark", row, ""), rows, np.arange(len(rows)))
+
+
+def as_columns(rows: Readings) -> dict[str, list]:
+    times = np.datetime_as_string(rows.time_us.astype("datetime64[us]"), "s", timezone="UTC")
+    return {
+        "asset": np.array(rows.asset_names)[rows.asset].tolist(),
+        "time": times.tolist(),
+        "pd_nc": rows.values[:, 0].tolist(),
+        "temperature_c": rows.values[:, 1].tolist(),
+    }

@@ -1,0 +1,98 @@
+"""Writes many rows at once, overwriting those with the same primary key.
+
+Values go to the driver a column at a time, since SQLAlchemy's work on each one would cost more than
+the database's.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Connection, LargeBinary, Table, Text
+
+from coilwatch.db.dialect import is_sqlite
+from coilwatch.db.tables import Instant
+from coilwatch.domain.time import to_datetime
+
+_SQLITE_VALUES_PER_STATEMENT = 990
+_Given = list[tuple[Column[Any], Sequence[Any]]]
+
+
+def upsert(connection: Connection, table: Table, rows: Sequence[Sequence[Any]]) -> None:
+    """Each row has all of the table's columns, in order."""
+    if rows:
+        upsert_columns(connection, table, list(zip(*rows, strict=True)))
+
+
+def upsert_columns(
+    connection: Connection, table: Table, columns: Sequence[Sequence[Any] | None]
+) -> None:
+    """All of the table's columns, in order. None stands for one that is all NULL, as NaN does."""
+    if not columns[0]:
+        return
+    given = [
+        (column, _encoded(column, cells))
+        for column, cells in zip(table.columns, columns, strict=True)
+        if cells is not None
+    ]
+    target = f"{table.name} ({', '.join(column.name for column, _ in given)})"
+    if is_sqlite(connection):
+        _into_sqlite(connection, target, given)
+    else:
+        _into_postgres(connection, table, target, given)
+
+
+def _encoded(column: Column[Any], cells: Sequence[Any]) -> Sequence[Any]:
+    if isinstance(column.type, Instant):
+        # In UTC, and written as SQLAlchemy writes it for SQLite.
+        texts = {
+            micros: to_datetime(micros).isoformat(" ", "microseconds")[:-6]
+            for micros in set(cells) - {None}
+        }
+        return list(map(texts.get, cells))
+    if isinstance(column.type, JSON):
+        return [msgspec.json.encode(cell).decode() for cell in cells]
+    return cells
+
+
+def _into_sqlite(connection: Connection, target: str, given: _Given) -> None:
+    """Many rows to a statement, which is twice as fast as one."""
+    width = len(given)
+    flat: list[Any] = [None] * (width * len(given[0][1]))
+    for place, (_, cells) in enumerate(given):
+        flat[place::width] = cells
+    size = _SQLITE_VALUES_PER_STATEMENT // width * width
+    groups = [tuple(flat[first : first + size]) for first in range(0, len(flat), size)]
+    for alike in filter(None, (groups[:-1], groups[-1:])):
+        rows = ", ".join([f"({', '.join('?' * width)})"] * (len(alike[0]) // width))
+        connection.exec_driver_sql(f"INSERT OR REPLACE INTO {target} VALUES {rows}", alike)
+
+
+def _into_postgres(connection: Connection, table: Table, target: str, given: _Given) -> None:
+    arrays, values = zip(*(_array(column, cells) for column, cells in given), strict=True)
+    key = ", ".join(column.name for column in table.primary_key)
+    rest = ", ".join(f"{c.name} = excluded.{c.name}" for c in table.columns if not c.primary_key)
+    connection.exec_driver_sql(
+        f"INSERT INTO {target} SELECT * FROM unnest({', '.join(arrays)}) "
+        f"ON CONFLICT ({key}) DO {f'UPDATE SET {rest}' if rest else 'NOTHING'}",
+        values,
+    )
+
+
+def _array(column: Column[Any], cells: Sequence[Any]) -> tuple[str, object]:
+    """A placeholder and its value."""
+    if isinstance(column.type, LargeBinary):
+        return "%b::bytea[]", list(cells)
+    if isinstance(column.type, Text) and not "".join(set(cells) - {None}).isprintable():
+        return "%b::text[]", list(cells)
+    kinds = {
+        Instant: "timestamptz",
+        JSON: "json",
+        Text: "text",
+        Boolean: "bool",
+        BigInteger: "int8",
+    }
+    kind = next((name for sort, name in kinds.items() if isinstance(column.type, sort)), "float8")
+    # With no control characters to escape, an array literal is JSON in other brackets. msgspec
+    # writes that many times faster than the driver, and writes NaN as null.
+    return f"%s::{kind}[]", f"{{{msgspec.json.encode(cells).decode()[1:-1]}}}"
