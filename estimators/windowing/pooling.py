@@ -25,6 +25,9 @@ DEADBAND = 0.3
 """The share of a band by which a level must clear a threshold before the state improves."""
 
 _SETTLING_DEADBAND = 0.1
+_LONG_VOTE, _THIN_MARGINS = 9, (3, 1.5, 0.75, 0.8)
+"""In SDs, for the last one, two and three blocks and for the median of nine. A level is tested at
+every reading, so smaller margins would sooner or later pass a threshold that it has not reached."""
 _MEDIAN_SE = 1.253
 _SECOND_DIFFERENCE_MAD = 0.6745 * 6**0.5
 _BACK = np.arange(BLOCKS_PER_WINDOW)
@@ -108,7 +111,8 @@ def weigh(pools: Pools, scale: Scale, *, confirm: bool, short_wait: Bools, sure:
     if len(thin):
         last, sigma = recent[thin, :3], np.nan_to_num(noise[thin])
         lowest = np.minimum.accumulate(last, axis=1)
-        at_least[thin] = np.nanmax(lowest - sigma[:, None] * [3, 1, 0], axis=1)
+        supported = np.column_stack([lowest, np.median(recent[thin, :_LONG_VOTE], axis=1)])
+        at_least[thin] = np.nanmax(supported - sigma[:, None] * _THIN_MARGINS, axis=1)
         at_most[thin] = np.nanmax(last, axis=1) + np.maximum(deadband[thin], 2 * sigma)
         suspect[thin] = _jumps(recent[thin], short_wait[thin], scale) & ~sure[thin]
     return Evidence(wear, wear_sd, at_least, at_most, suspect)

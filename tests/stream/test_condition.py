@@ -142,3 +142,10 @@ def test_pd_of_a_stopped_motor_says_nothing(plant):
     plant.send(series([12] * 48, 1) + series([0] * 96, 1, start=48, running=False))
     assert (plant.status().state, plant.status().level) == (2, 12)
     assert plant.standing() == ["survival"]
+
+
+def test_noisy_weekly_readings_short_of_the_threshold_do_not_fail_the_motor(plant):
+    """At 21 nC with 15% noise, one reading in eight is over 25."""
+    for seed in range(10):
+        plant.send(series([21, 21, *noisy(21, 150, seed)], 7 * DAY, asset=f"M{seed}"))
+    assert len({each.asset for each in plant.history() if each.state == 0}) <= 2
