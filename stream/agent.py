@@ -10,10 +10,10 @@ import faust
 
 from coilwatch.db.database import DatabaseUnavailableError, UnstorableError
 from coilwatch.domain.errors import CoilwatchError
-from coilwatch.domain.readings import Batch, Receipt
+from coilwatch.domain.readings import Receipt
 from coilwatch.formats.messages import Message
 from coilwatch.stream.intake import read_messages, refusal
-from coilwatch.stream.pipeline import Pipeline
+from coilwatch.stream.pipeline import Outcome, Pipeline
 
 MESSAGES_PER_BATCH = 5000
 BYTES_PER_TRANSACTION = 4_000_000
@@ -31,7 +31,7 @@ class Feed(Protocol):
     def message(self, event: faust.EventT[Any]) -> Message: ...
 
     async def committed(
-        self, events: Events, receipts: Sequence[Receipt], batches: Sequence[Batch]
+        self, events: Events, receipts: Sequence[Receipt], outcomes: Sequence[Outcome]
     ) -> None:
         """The events are acknowledged when this returns."""
 
@@ -43,27 +43,27 @@ class Feed(Protocol):
 
 
 def commit_messages(
-    pipeline: Pipeline, messages: Sequence[Message], batches: list[Batch] | None = None
+    pipeline: Pipeline, messages: Sequence[Message], outcomes: list[Outcome] | None = None
 ) -> list[Receipt]:
-    """Decode, check and process messages. Returns a receipt for each, and adds to `batches`.
+    """Decode, check and process messages. Returns a receipt for each, and adds to `outcomes`.
 
     They share a transaction unless one of them breaks it. That one is found and rejected.
     """
     try:
         batch, ends = read_messages(messages, pipeline.settings, pipeline.clock())
-        ledger = pipeline.process(batch).ledger
+        outcome = pipeline.process(batch)
     except Exception as error:
         if isinstance(error, MemoryError | CoilwatchError) and type(error) is not UnstorableError:
             raise
         if half := len(messages) // 2:
             parts = messages[:half], messages[half:]
-            return [each for part in parts for each in commit_messages(pipeline, part, batches)]
+            return [each for part in parts for each in commit_messages(pipeline, part, outcomes)]
         _log.exception("a message from %s cannot be processed", messages[0].origin)
         reason = f"it could not be processed: {error!a}"[:500]
         return [pipeline.process(refusal(messages[0], reason)).ledger.receipt()]
-    if batches is not None:
-        batches.append(batch)
-    return [ledger.receipt(first, end) for first, end in zip([0, *ends], ends, strict=False)]
+    if outcomes is not None:
+        outcomes.append(outcome)
+    return outcome.ledger.receipts(ends)
 
 
 def attach_agent(
@@ -148,9 +148,9 @@ async def _commit(
     waits_s = list(RETRY_WAITS_S)
     while True:
         try:
-            batches: list[Batch] = []
-            receipts = await asyncio.to_thread(commit_messages, pipeline, messages, batches)
-            return await feed.committed(events, receipts, batches)
+            outcomes: list[Outcome] = []
+            receipts = await asyncio.to_thread(commit_messages, pipeline, messages, outcomes)
+            return await feed.committed(events, receipts, outcomes)
         except DatabaseUnavailableError as error:
             _log.warning("%s", error)
             if not waits_s and feed.hand_back(events, error):

@@ -14,11 +14,11 @@ from faust.contrib.asgi import faust_app_running
 
 from coilwatch.db.database import DatabaseUnavailableError
 from coilwatch.domain.errors import CoilwatchError
-from coilwatch.domain.readings import Batch, Receipt
+from coilwatch.domain.readings import Receipt
 from coilwatch.formats.messages import Message
 from coilwatch.stream.agent import Events, Feed, attach_agent
 from coilwatch.stream.metrics import count_commit
-from coilwatch.stream.pipeline import Pipeline
+from coilwatch.stream.pipeline import Outcome, Pipeline
 
 
 class _WithoutKafka(BootStrategy):
@@ -63,7 +63,7 @@ class Inlet:
         return cast(_Parcel, event.value).message
 
     async def committed(
-        self, events: Events, receipts: Sequence[Receipt], batches: Sequence[Batch]
+        self, events: Events, receipts: Sequence[Receipt], outcomes: Sequence[Outcome]
     ) -> None:
         parcels = [cast(_Parcel, event.value) for event in events]
         count_commit(receipts, parcels[0].sent_s)

@@ -1,7 +1,7 @@
 """Accounts for every row of a batch."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import pairwise
 from operator import attrgetter
 
 import numpy as np
@@ -12,6 +12,15 @@ from coilwatch.domain.time import format_time
 from coilwatch.stream.merge import Clash, Merge
 
 _ROW = attrgetter("row")
+_COUNTS = (
+    "rows",
+    "accepted",
+    "duplicates",
+    "rejected",
+    "partly_rejected",
+    "missing",
+    "missing_values",
+)
 
 
 class Ledger:
@@ -35,26 +44,26 @@ class Ledger:
         self._duplicate[batch.reading_rows] = self._duplicate[list(batch.event_rows)] = True
         self._duplicate[self._accepted] = self._duplicate[list(map(_ROW, conflicts))] = False
         self._rejected[list(map(_ROW, self.rejections))] = True
-        self._missing: list[int] = np.sort(batch.missing_rows).tolist()
+        self._missing = np.sort(batch.missing_rows)
 
-    def receipt(self, first: int = 0, end: int | None = None) -> Receipt:
-        """The counts for a range of rows, such as those of one message."""
-        end = self._batch.rows if end is None else end
-        accepted, duplicate, rejected = (
-            flags[first:end] for flags in (self._accepted, self._duplicate, self._rejected)
-        )
-        start = bisect_left(self.rejections, first, key=_ROW)
-        examples = self.rejections[start : start + Receipt.MAX_EXAMPLES]
-        return Receipt(
-            rows=end - first,
-            accepted=int(accepted.sum()),
-            duplicates=int(duplicate.sum()),
-            rejected=int(rejected.sum()),
-            partly_rejected=int((rejected & (accepted | duplicate)).sum()),
-            examples=[example for example in examples if example.row < end],
-            missing=end - first - int(np.count_nonzero(accepted | duplicate | rejected)),
-            missing_values=bisect_left(self._missing, end) - bisect_left(self._missing, first),
-        )
+    def receipt(self) -> Receipt:
+        return self.receipts([self._batch.rows])[0]
+
+    def receipts(self, ends: Sequence[int]) -> list[Receipt]:
+        """One for each message, given the row at which each ends."""
+        edges = np.array([0, *ends])
+        sound = self._accepted | self._duplicate
+        flags = [self._accepted, self._duplicate, self._rejected, self._rejected & sound]
+        totals = np.pad(np.cumsum([*flags, ~(sound | self._rejected)], axis=1), ((0, 0), (1, 0)))
+        counts = np.diff([edges, *totals[:, edges], self._missing.searchsorted(edges)]).T.tolist()
+        cuts = np.searchsorted(list(map(_ROW, self.rejections)), edges).tolist()
+        return [
+            Receipt(
+                **dict(zip(_COUNTS, own, strict=True)),
+                examples=self.rejections[first : min(end, first + Receipt.MAX_EXAMPLES)],
+            )
+            for own, (first, end) in zip(counts, pairwise(cuts), strict=True)
+        ]
 
     def _explain(self, clash: Clash, template: str) -> Rejection:
         readings, row = self._batch.readings, int(self._batch.reading_rows[clash.reading])

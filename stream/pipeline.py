@@ -16,6 +16,7 @@ from coilwatch.db.events import delete_event, load_events, store_events
 from coilwatch.db.readings import load_readings, store_readings
 from coilwatch.db.rejected import store_rejections
 from coilwatch.domain.alert import HISTORY_US, Alert
+from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.errors import CoilwatchError, InputError
 from coilwatch.domain.events import Event
 from coilwatch.domain.readings import Batch, Readings
@@ -38,6 +39,10 @@ class Outcome:
     ledger: Ledger
     alerts: list[Alert]
     """Those that the batch raised or cleared."""
+    batch: Batch
+    """As it was admitted."""
+    assessments: Mapping[str, Sequence[Assessment]]
+    """For each asset whose input was new and in order, all that the input bears on."""
 
 
 class Pipeline:
@@ -141,7 +146,7 @@ class Pipeline:
         alerts = watch_input(connection, changed, new_readings, new_events, self.settings, now_us)
         alerts += self._set_aside(connection, changed, changed_us)
         revision = Revision(connection, self.assessors, changed)
-        revision.extend({a: in_order[a] for a in changed if a in in_order}, merged.readings)
+        made = revision.extend({a: in_order[a] for a in changed if a in in_order}, merged.readings)
         revision.recompute(
             {
                 asset: self._resume_at(record, changed_us[asset])
@@ -150,7 +155,7 @@ class Pipeline:
             }
         )
         self._note_loading(changed, time.monotonic() - began_s)
-        return Outcome(ledger, alerts + revision.finish(self.clock()))
+        return Outcome(ledger, alerts + revision.finish(self.clock()), batch, made)
 
     def _recompute_whole(self, assets: Sequence[str], connection: Connection) -> None:
         records = load_assets(connection, assets)

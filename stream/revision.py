@@ -6,6 +6,7 @@ from functools import partial
 from itertools import groupby, pairwise
 from operator import attrgetter
 
+from msgspec.structs import replace
 from sqlalchemy import Connection
 
 from coilwatch.alerts.doubling import DoublingPolicy
@@ -61,13 +62,18 @@ class Revision:
             standing[alert.asset].append(alert)
         self._books = {asset: self._book(asset, standing[asset], afresh) for asset in records}
 
-    def extend(self, checkpoints: Mapping[str, Checkpoint | None], readings: Readings) -> None:
-        """Carry on from the newest checkpoints, with all the readings since then at hand."""
+    def extend(
+        self, checkpoints: Mapping[str, Checkpoint | None], readings: Readings
+    ) -> dict[str, list[Assessment]]:
+        """Carry on from the newest checkpoints, with all the readings since then at hand.
+
+        Returns each asset's assessments from there on.
+        """
         stretches = {
             asset: Stretch(checkpoint, self._events[asset])
             for asset, checkpoint in checkpoints.items()
         }
-        self._assess(stretches, readings)
+        return self._assess(stretches, readings)[0]
 
     def recompute(self, since_us: Mapping[str, int]) -> None:
         """Go back to the checkpoint before each time and work forward, a page at a time."""
@@ -86,7 +92,7 @@ class Revision:
             share = max(READINGS_PER_PAGE // len(page), 1)
             stretches = {asset: self._next_stretch(asset, start, share) for asset, start in page}
             spans = [(asset, part.since_us, part.until_us) for asset, part in stretches.items()]
-            taken = self._assess(stretches, load_readings(self._connection, spans))
+            _, taken = self._assess(stretches, load_readings(self._connection, spans))
             waiting += [(c.asset, c) for c in taken if c.time_us == stretches[c.asset].until_us]
 
     def finish(self, now_us: int) -> list[Alert]:
@@ -154,11 +160,13 @@ class Revision:
             return rest
         return Stretch(checkpoint, rest.events, until_us)
 
-    def _assess(self, stretches: Mapping[str, Stretch], readings: Readings) -> Sequence[Checkpoint]:
+    def _assess(
+        self, stretches: Mapping[str, Stretch], readings: Readings
+    ) -> tuple[dict[str, list[Assessment]], list[Checkpoint]]:
         groups: defaultdict[Assessor, dict[str, Stretch]] = defaultdict(dict)
         for asset, stretch in stretches.items():
             groups[self._assessors[asset]][asset] = stretch
-        taken = []
+        made, taken = {}, []
         for assessor, group in groups.items():
             with blaming(group, partial(_assess_alone, assessor, group, readings)):
                 assessments, checkpoints = assessor.assess(group, readings)
@@ -166,8 +174,11 @@ class Revision:
             store_checkpoints(self._connection, checkpoints)
             taken += checkpoints
             for asset, own in groupby(assessments, attrgetter("asset")):
-                self._judge(list(own), group[asset])
-        return taken
+                made[asset] = list(own)
+                if self._records[asset].simulated:
+                    made[asset] = [replace(each, simulated=True) for each in made[asset]]
+                self._judge(made[asset], group[asset])
+        return made, taken
 
     def _judge(self, assessments: Sequence[Assessment], stretch: Stretch) -> None:
         """Judge one asset's new assessments."""

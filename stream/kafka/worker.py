@@ -9,23 +9,22 @@ from contextlib import AsyncExitStack, suppress
 from typing import Any
 
 import faust
-import msgspec
 from faust.contrib.asgi import faust_app_running
 
-from coilwatch.db.assessments import assessments_covering
 from coilwatch.db.database import DatabaseUnavailableError
-from coilwatch.domain.readings import Batch, Receipt
+from coilwatch.domain.readings import Receipt
 from coilwatch.domain.settings.service import Kafka
-from coilwatch.domain.time import BEGINNING_US, END_US
 from coilwatch.formats.messages import Message
 from coilwatch.stream.agent import Events, attach_agent
 from coilwatch.stream.chores import running_chores, standard_chores
 from coilwatch.stream.courier import Courier
 from coilwatch.stream.embedded import watch_for_crash
-from coilwatch.stream.kafka.client import Producer, Record, open_producer
+from coilwatch.stream.kafka.client import Producer, open_producer
+from coilwatch.stream.kafka.results import assessment_records
+from coilwatch.stream.kafka.transport import PromptTransport
 from coilwatch.stream.links import BrokerUnavailableError, password_of, tls_context
 from coilwatch.stream.metrics import count_commit
-from coilwatch.stream.pipeline import Pipeline
+from coilwatch.stream.pipeline import Outcome, Pipeline
 from coilwatch.stream.stopping import stopping_on_signals
 
 _STOP_WAIT_S = 15.0
@@ -43,10 +42,10 @@ class _TopicFeed:
         return Message(record.value or b"", origin)
 
     async def committed(
-        self, events: Events, receipts: Sequence[Receipt], batches: Sequence[Batch]
+        self, events: Events, receipts: Sequence[Receipt], outcomes: Sequence[Outcome]
     ) -> None:
         """Publishing comes before the acknowledgement, so a crash repeats it and loses nothing."""
-        records = await asyncio.to_thread(self._assessments, batches)
+        records = await asyncio.to_thread(assessment_records, self._pipeline, outcomes)
         count_commit(receipts, events[0].message.timestamp)
         while True:
             try:
@@ -62,22 +61,6 @@ class _TopicFeed:
         self.error = error
         self._stop.set()
 
-    def _assessments(self, batches: Sequence[Batch]) -> list[Record]:
-        """Those of the windows that the input falls in, whether it was new or not."""
-        ends = [(event.asset, event.time_us) for batch in batches for event in batch.events]
-        for batch in batches:
-            readings = batch.readings.take(batch.readings.order())
-            for asset, (first, end) in readings.spans().items():
-                ends += [(asset, int(readings.time_us[row])) for row in (first, end - 1)]
-        spans: dict[str, tuple[str, int, int]] = {}
-        for asset, time_us in ends:
-            time_us -= time_us % self._pipeline.settings.profile(asset).indicator.window.micros
-            _, since_us, until_us = spans.get(asset, (asset, END_US, BEGINNING_US))
-            spans[asset] = asset, min(since_us, time_us), max(until_us, time_us)
-        with self._pipeline.database.read() as connection:
-            found = assessments_covering(connection, list(spans.values()))
-        return [(each.asset, msgspec.json.encode(each.as_document())) for each in found]
-
 
 async def run_worker(pipeline: Pipeline, kafka: Kafka) -> None:
     """Work until SIGINT or SIGTERM. An error that cannot be retried ends it, and is raised."""
@@ -90,7 +73,7 @@ async def run_worker(pipeline: Pipeline, kafka: Kafka) -> None:
         courier = Courier(pipeline.database, notify, to_kafka=producer.send_notice)
         await stack.enter_async_context(running_chores(standard_chores(pipeline, courier)))
         # Faust insists on a folder for its tables, although there are none.
-        app = _faust_app(kafka, stack.enter_context(tempfile.TemporaryDirectory()))
+        app = faust_app(kafka, stack.enter_context(tempfile.TemporaryDirectory()))
         feed = _TopicFeed(pipeline, producer, stop)
         attach_agent(app, app.topic(kafka.readings_topic, value_serializer="raw"), pipeline, feed)
         consuming = asyncio.create_task(_consume(app, feed, kafka))
@@ -119,9 +102,9 @@ async def _consume(app: faust.App, feed: _TopicFeed, kafka: Kafka) -> None:
         feed.failed(error)
 
 
-def _faust_app(kafka: Kafka, folder: str) -> faust.App:
+def faust_app(kafka: Kafka, folder: str) -> faust.App:
     session_s = kafka.session_timeout.micros / 1e6
-    return faust.App(
+    app = faust.App(
         kafka.group,
         broker=[f"kafka://{address}" for address in (kafka.brokers or "").split(",")],
         broker_credentials=credentials(kafka),
@@ -142,6 +125,8 @@ def _faust_app(kafka: Kafka, folder: str) -> faust.App:
         web_enabled=False,
         datadir=folder,
     )
+    app.transport = PromptTransport(app.conf.broker_consumer, app)
+    return app
 
 
 def credentials(kafka: Kafka) -> faust.SASLCredentials | faust.SSLCredentials | None:

@@ -1,0 +1,47 @@
+"""The assessments that a worker publishes after a commit."""
+
+from collections.abc import Sequence
+
+import msgspec
+
+from coilwatch.db.assessments import assessments_covering
+from coilwatch.domain.assessment import Assessment
+from coilwatch.domain.readings import Batch
+from coilwatch.domain.settings.root import Settings
+from coilwatch.stream.kafka.client import Record
+from coilwatch.stream.pipeline import Outcome, Pipeline
+
+
+def assessment_records(pipeline: Pipeline, outcomes: Sequence[Outcome]) -> list[Record]:
+    """Those of the windows that the input falls in, whether it was new or not.
+
+    Input that comes again after a crash is not assessed again, so its assessments are looked up.
+    """
+    found: list[Assessment] = []
+    for outcome in outcomes:
+        to_look_up = []
+        for asset, (first_us, last_us) in _windows(outcome.batch, pipeline.settings).items():
+            if made := outcome.assessments.get(asset):
+                found += [each for each in made if first_us <= each.window_start_us <= last_us]
+            else:
+                to_look_up.append((asset, first_us, last_us))
+        if to_look_up:
+            with pipeline.database.read() as connection:
+                found += assessments_covering(connection, to_look_up)
+    return [(each.asset, msgspec.json.encode(each.as_document())) for each in found]
+
+
+def _windows(batch: Batch, settings: Settings) -> dict[str, tuple[int, int]]:
+    """The starts of the first and the last window of each asset's input."""
+    readings = batch.readings.take(batch.readings.order())
+    times = {
+        asset: [int(readings.time_us[first]), int(readings.time_us[end - 1])]
+        for asset, (first, end) in readings.spans().items()
+    }
+    for event in batch.events:
+        times.setdefault(event.asset, []).append(event.time_us)
+    windows = {}
+    for asset, own in times.items():
+        window_us = settings.profile(asset).indicator.window.micros
+        windows[asset] = min(own) // window_us * window_us, max(own) // window_us * window_us
+    return windows
