@@ -40,6 +40,8 @@ def configure(connection: Any, _: object) -> None:
         # Tables grow faster than their statistics, and a plan that was made for an empty table
         # would go on reading all of it.
         "SET enable_seqscan = off; SET jit = off; SET timezone = 'UTC'; SET lock_timeout = '120s';"
+        # The driver reads only ISO dates, and by a server's own setting floats may come rounded.
+        "SET datestyle = 'ISO'; SET extra_float_digits = 3;"
         # A reading is acknowledged after its commit, so a commit has to survive a power cut.
         "SELECT set_config('synchronous_commit', 'on', false) "
         "WHERE current_setting('synchronous_commit') = 'off'"

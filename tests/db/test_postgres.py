@@ -1,6 +1,8 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psycopg
+import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
@@ -50,3 +52,19 @@ def test_writers_wait_only_for_their_own_assets(postgres, plant_at):
 def test_an_unreachable_database_is_named_without_its_password(coilwatch):
     result = coilwatch("--db", f"postgresql://plant:hush@127.0.0.1:{free_port()}/coil", "status")
     assert (result.status, "/coil" in result.err, "hush" in result.err) == (1, True, False)
+
+
+def set_default(postgres, location, setting):
+    """For the sessions that begin from now on."""
+    with psycopg.connect(postgres.url(), autocommit=True) as connection:
+        connection.execute(f"ALTER DATABASE {location.rpartition('/')[2]} SET {setting}")
+
+
+@pytest.mark.parametrize("setting", ["datestyle = 'German'", "extra_float_digits = 0"])
+def test_the_way_that_the_server_writes_values_changes_nothing(setting, postgres, plant_at, plant):
+    location, rows = postgres.new_database(), series(np.linspace(3, 30, 8) / 3, 30)
+    set_default(postgres, location, setting)
+    shared = plant_at(location)
+    plant.send(rows)
+    assert [shared.send(row).accepted for row in rows] == [1] * 8
+    assert (shared.send(rows).duplicates, shared.history()) == (8, plant.history())
