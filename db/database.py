@@ -86,6 +86,9 @@ class Database:
                     connection.exec_driver_sql(begin)
                 yield connection
         except DBAPIError as error:
+            if getattr(error.orig, "sqlstate", None) == postgres.READ_ONLY:
+                # The pool would stay with a standby for good, while its name moves to the primary.
+                self._engine.dispose()
             kind = _sqlite_fault(error) if self.is_sqlite else _postgres_fault(error)
             raise kind(redact(f"database {self.name}: {error.orig}")) from error
         except PoolTimeoutError as error:

@@ -6,6 +6,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from coilwatch.db.database import DatabaseUnavailableError
 from coilwatch.db.tables import metadata
 from servers import free_port, wait_for
 from support import reading, series
@@ -68,3 +69,14 @@ def test_the_way_that_the_server_writes_values_changes_nothing(setting, postgres
     plant.send(rows)
     assert [shared.send(row).accepted for row in rows] == [1] * 8
     assert (shared.send(rows).duplicates, shared.history()) == (8, plant.history())
+
+
+def test_writing_resumes_once_new_connections_reach_a_writable_server(postgres, plant_at):
+    location = postgres.new_database()
+    plant_at(location)
+    set_default(postgres, location, "default_transaction_read_only = on")
+    plant = plant_at(location)
+    set_default(postgres, location, "default_transaction_read_only = off")
+    with pytest.raises(DatabaseUnavailableError, match="read-only"):
+        plant.send(reading(0, 3))
+    assert plant.send(reading(0, 3)).accepted == 1
