@@ -42,6 +42,9 @@ def configure(connection: Any, _: object) -> None:
         "SET enable_seqscan = off; SET jit = off; SET timezone = 'UTC'; SET lock_timeout = '120s';"
         # The driver reads only ISO dates, and by a server's own setting floats may come rounded.
         "SET datestyle = 'ISO'; SET extra_float_digits = 3;"
+        # Otherwise a writer whose host vanishes keeps its locks for over two hours.
+        "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10;"
+        "SET tcp_keepalives_count = 3; SET tcp_user_timeout = 60000;"
         # A reading is acknowledged after its commit, so a commit has to survive a power cut.
         "SELECT set_config('synchronous_commit', 'on', false) "
         "WHERE current_setting('synchronous_commit') = 'off'"

@@ -80,3 +80,12 @@ def test_writing_resumes_once_new_connections_reach_a_writable_server(postgres, 
     with pytest.raises(DatabaseUnavailableError, match="read-only"):
         plant.send(reading(0, 3))
     assert plant.send(reading(0, 3)).accepted == 1
+
+
+def test_the_server_gives_up_a_silent_writer_within_a_minute(postgres, plant_at):
+    query = "SELECT name, setting::int FROM pg_settings WHERE starts_with(name, 'tcp_keepalives')"
+    found = dict(plant_at(postgres.new_database()).sql(query))
+    idle_s, interval_s, count = (
+        found[f"tcp_keepalives_{n}"] for n in ("idle", "interval", "count")
+    )
+    assert idle_s + interval_s * count <= 60
