@@ -22,9 +22,9 @@ class Topics:
         lines += [f'brokers = "{address}"', f'group = "{self.name}"', 'session_timeout = "6s"']
         self.settings = "\n".join(["[kafka]", *lines, f"partitions = {PARTITIONS}", ""])
 
-    def send(self, *records):
+    def send(self, *records, **options):
         async def run():
-            async with AIOKafkaProducer(bootstrap_servers=self.address) as producer:
+            async with AIOKafkaProducer(bootstrap_servers=self.address, **options) as producer:
                 for key, value in records:
                     await producer.send_and_wait(f"{self.name}.readings", value, key)
 

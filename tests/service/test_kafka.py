@@ -128,6 +128,16 @@ def test_faults_lose_nothing_and_repeat_nothing(
     assert [by_time[key] for key in sorted(by_time)] == [a.as_document() for a in plant.history()]
 
 
+def test_a_worker_reads_every_compression_that_kafka_has(topics, coilwatch, launch, plant_at):
+    Path("coilwatch.toml").write_text(topics.settings)
+    coilwatch("migrate")
+    plant = plant_at("coilwatch.db")
+    for codec in ("gzip", "snappy", "lz4", "zstd"):
+        rows = series([3] * 50, 1, asset=codec)
+        topics.send((b"M1", json.dumps(rows).encode()), compression_type=codec)
+    launch("worker").wait_until(lambda: plant.sql("SELECT count(*) FROM readings") == [(200,)])
+
+
 def test_a_post_is_answered_202_once_kafka_has_it_and_503_while_it_is_paused(
     topics, coilwatch, plant, serving, monkeypatch
 ):
