@@ -101,7 +101,8 @@ class Inlet:
 async def embedded_agent(pipeline: Pipeline) -> AsyncIterator[Inlet]:
     # Faust insists on a folder for its tables, although there are none.
     with tempfile.TemporaryDirectory(prefix="coilwatch-") as folder:
-        app = _App("coilwatch", store="memory://", web_enabled=False, datadir=folder)
+        # It would also take settings from variables with names as common as APP_VERSION.
+        app = _App("coilwatch", store="memory://", web_enabled=False, datadir=folder, env={})
         channel = app.channel()
         inlet = Inlet(channel)
         attach_agent(app, channel, pipeline, inlet)

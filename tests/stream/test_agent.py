@@ -86,3 +86,8 @@ def test_after_a_fatal_error_no_sender_is_told_that_its_message_arrived(plant):
 
     run(plant, scenario)
     assert plant.sql("SELECT count(*) FROM readings") == [(0,)]
+
+
+def test_variables_that_are_meant_for_other_programs_do_not_configure_faust(plant, monkeypatch):
+    monkeypatch.setenv("APP_VERSION", "1.4.2")
+    assert run(plant, lambda inlet: submit(inlet, reading(0, 3))).accepted == 1
