@@ -54,8 +54,10 @@ def store_alerts(connection: Connection, changed: Iterable[Alert], now_us: int) 
     for alert in changed:
         if alert.id is None:
             alert.waiting_since_us = now_us
-            statement = insert(alerts).returning(alerts.c.id)
-            alert.id = connection.execute(statement, _to_row(alert)).scalar_one()
+            # SQLite has RETURNING only from 3.35, which is newer than that of RHEL 9.
+            key = connection.execute(insert(alerts), _to_row(alert)).inserted_primary_key
+            assert key is not None
+            alert.id = key.id
             as_raised = msgspec.structs.replace(
                 alert, status="raised", cleared_at_us=None, cleared_because=None
             )
