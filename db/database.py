@@ -161,6 +161,7 @@ def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
             time.sleep(0.02)
     # A reading is acknowledged after its commit, so a commit has to survive a power cut.
     connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA fullfsync = ON")  # On macOS, fsync stops at the drive's cache.
     # With the default of 2 MB, a large batch writes the same pages to the log again and again.
     connection.execute("PRAGMA cache_size = -32000")
 

@@ -23,6 +23,7 @@ def test_the_migrations_build_the_tables_as_defined(plant):
 def test_sqlite_runs_in_wal_mode_with_durable_commits(plant):
     assert plant.sql("PRAGMA journal_mode") == [("wal",)]
     assert plant.sql("PRAGMA synchronous") == [(2,)]
+    assert plant.sql("PRAGMA fullfsync") == [(1,)]
 
 
 def test_a_database_from_a_newer_version_is_refused_untouched(plant):
