@@ -1,6 +1,7 @@
 """Opens the database, migrates it, and hands out transactions."""
 
 import sqlite3
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -37,6 +38,7 @@ class Database:
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.name = str(url.database) if self.is_sqlite else postgres.describe(url)
         """Fit to be shown: it holds no password."""
+        self._writing = threading.Lock()
         self._engine = create_engine(
             url,
             json_serializer=lambda value: msgspec.json.encode(value).decode(),
@@ -64,10 +66,13 @@ class Database:
         It shuts out all other writers, unless `subjects` names the assets or other things that it
         is about. On PostgreSQL, writers of different subjects then work side by side.
         """
-        with self._transaction("BEGIN IMMEDIATE" if self.is_sqlite else None) as connection:
-            if not self.is_sqlite:
+        if self.is_sqlite:
+            with self._turn(), self._transaction("BEGIN IMMEDIATE") as connection:
+                yield connection
+        else:
+            with self._transaction(None) as connection:
                 postgres.lock(connection, subjects)
-            yield connection
+                yield connection
 
     def close(self) -> None:
         self._engine.dispose()
@@ -77,6 +82,18 @@ class Database:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """SQLite frees its own lock before the checkpoint that may follow a commit. Until 3.51.3,
+        another thread's write during that checkpoint can corrupt the file (the WAL-reset bug).
+        """
+        if not self._writing.acquire(timeout=_LOCK_WAIT_S):
+            raise DatabaseUnavailableError(f"database {self.name}: it is too busy")
+        try:
+            yield
+        finally:
+            self._writing.release()
 
     @contextmanager
     def _transaction(self, begin: str | None) -> Iterator[Connection]:
