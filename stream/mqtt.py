@@ -44,7 +44,7 @@ class MqttSource:
         self._queue: asyncio.Queue[_Arrival] = asyncio.Queue()
         self._room = threading.Condition()
         self._waiting = self._waiting_bytes = self._connection = 0
-        self._closing = False
+        self._closing = self._had_session = False
         self._client = client = Client(
             CallbackAPIVersion.VERSION2, settings.client_id, clean_session=False, manual_ack=True
         )
@@ -104,6 +104,9 @@ class MqttSource:
         if reason.is_failure:
             _log.error("the MQTT broker refused the connection: %s", reason)
         else:
+            if self._had_session and not flags.session_present:
+                _log.error("the MQTT broker has lost the session, and any messages that it held")
+            self._had_session = True
             wanted = dict.fromkeys(map(subscription, self._settings.topics))
             client.subscribe([(topic, 1) for topic in wanted])
 
@@ -113,6 +116,8 @@ class MqttSource:
             _log.info("subscribed at the MQTT broker %s", self._settings.host)
         else:
             _log.error("the MQTT broker refused a subscription")
+        if any(reason.value == 0 for reason in reasons):
+            _log.error("the MQTT broker grants only QoS 0, so a restart or a fault loses messages")
 
     def _on_loss(self, *_: Any) -> None:
         self.subscribed = False

@@ -191,10 +191,10 @@ class Tansu(Process):
 
 
 class Mosquitto(Process):
-    def __init__(self, folder):
+    def __init__(self, folder, *settings):
         program, self.port = require("mosquitto", "/usr/sbin"), free_port()
         lines = [f"listener {self.port} {LOOPBACK}", "allow_anonymous true", "persistence true"]
-        lines += [f"persistence_location {folder}/", f"user {getpass.getuser()}"]
+        lines += [f"persistence_location {folder}/", f"user {getpass.getuser()}", *settings]
         (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
         super().__init__([program, "-c", folder / "mosquitto.conf"], folder / "mosquitto.log")
 

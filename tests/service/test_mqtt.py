@@ -70,3 +70,18 @@ def test_nothing_is_lost_through_a_kill_an_absence_and_a_broker_restart(tmp_path
         broker.kill()
     assert plant.status().readings == 60
     assert plant.sql("SELECT origin, raw FROM rejected") == [("mqtt plant/M1/pd_nc", "\\xff")]
+
+
+def test_a_broker_that_cannot_keep_messages_is_reported(tmp_path, new_plant, caplog):
+    broker = Mosquitto(tmp_path, "max_qos 0")
+    topics = [{"pattern": "plant/{asset}/{quantity}"}]
+    plant = new_plant({"mqtt": {"host": LOOPBACK, "port": broker.port, "topics": topics}})
+    try:
+        with served(plant):
+            wait_for(lambda: "only QoS 0" in caplog.text, 30)
+            assert "lost the session" not in caplog.text
+            broker.kill()  # Before it has saved the session.
+            broker.start()
+            wait_for(lambda: "lost the session" in caplog.text, 30)
+    finally:
+        broker.kill()
