@@ -36,6 +36,7 @@ class Field(NamedTuple):
     example: str | None
     required: bool
     secret: bool
+    default: object
 
 
 @cache
@@ -54,6 +55,7 @@ def fields_of(section: type[Section]) -> dict[str, Field]:
             example,
             field.required,
             meta.extra == SECRET,
+            field.default,
         )
     return fields
 
@@ -98,9 +100,16 @@ def _read_value(field: Field, value: object, path: str, base: Any) -> object:
     if any(isinstance(item, float) and not math.isfinite(item) for item in items):
         raise _not_allowed(path, value, field)
     try:
-        return msgspec.convert(value, field.annotation, dec_hook=_read_duration)
+        result = msgspec.convert(value, field.annotation, dec_hook=_read_duration)
     except msgspec.ValidationError:
         raise _not_allowed(path, value, field) from None
+    is_short = isinstance(field.default, Duration) and field.default.hours <= 24
+    if isinstance(result, Duration) and result.text.endswith("m") and not is_short:
+        raise InputError(
+            f"{path} = {as_toml(value)} could be minutes or months. Write minutes as min, and "
+            'months in d or y, like "0.5y"'
+        )
+    return result
 
 
 def _read_duration(kind: type, value: Any) -> Duration:

@@ -37,3 +37,12 @@ def test_a_slip_in_the_settings_says_how_to_mend_it(tmp_path, toml, hint):
     (tmp_path / "in.toml").write_bytes(f"{toml}\n".encode())
     with pytest.raises(InputError, match=hint):
         read_settings(tmp_path / "in.toml")
+
+
+def test_m_is_not_taken_for_minutes_where_months_may_be_meant(tmp_path):
+    path = tmp_path / "in.toml"
+    path.write_text('maintenance.interval = "6m"')
+    with pytest.raises(InputError, match=r"maintenance.interval.*minutes or months"):
+        read_settings(path)
+    path.write_text('maintenance.interval = "6min"\nindicator.window = "30m"')
+    assert read_settings(path).profile("M1").indicator.window.hours == 0.5
