@@ -2,13 +2,17 @@
 
 import json
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import msgspec
 
 from coilwatch.domain.readings import Source
+from coilwatch.formats.reading.names import FIELD_OF, meaning_of
 from coilwatch.formats.rows import FIELDS, Rows
+
+_LONGEST_FIELD = 60
 
 
 class Message(NamedTuple):
@@ -25,12 +29,14 @@ class _Part(NamedTuple):
     columns: dict[str, list[Any]]
     items: list[Any] | None
     unreadable: dict[int, str]
+    misnamed: tuple[tuple[int, str], ...] = ()
 
 
 def decode_messages(messages: Iterable[Message]) -> tuple[Rows, list[int]]:
     """All messages' rows, and the row at which each message ends. Nothing in them can raise."""
     columns: dict[str, list[object]] = {}
     unreadable: dict[int, str] = {}
+    misnamed: dict[int, str] = {}
     parts: list[tuple[Message, _Part]] = []
     ends: list[int] = []
     total = 0
@@ -42,6 +48,8 @@ def decode_messages(messages: Iterable[Message]) -> tuple[Rows, list[int]]:
                 column += [None] * (total - len(column))
                 column += cells
         unreadable.update({total + row: reason for row, reason in part.unreadable.items()})
+        for row, reason in part.misnamed:
+            misnamed[total + row] = reason
         total += part.size
         parts.append((message, part))
         ends.append(total)
@@ -55,7 +63,7 @@ def decode_messages(messages: Iterable[Message]) -> tuple[Rows, list[int]]:
         return Source(message.origin, message.line or own + 1, _raw(message, part, own))
 
     ignored = frozenset(name for _, part in parts for name in part.columns) - set(FIELDS)
-    return Rows(total, columns, source, unreadable, ignored), ends
+    return Rows(total, columns, source, unreadable, ignored, misnamed=misnamed), ends
 
 
 def _decode(payload: bytes) -> _Part:
@@ -70,7 +78,12 @@ def _decode(payload: bytes) -> _Part:
         names = {name for item in objects for name in item if name in FIELDS}
         columns = {name: [item.get(name) for item in objects] for name in names}
         columns.update({name: [] for item in objects for name in item if name not in names})
-        return _Part(len(document), columns, document, dict.fromkeys(strays, "not a JSON object"))
+        unreadable = dict.fromkeys(strays, "not a JSON object")
+        suspects = objects if len(columns) > len(names) else []
+        misnamed = tuple(
+            (row, why) for row, item in enumerate(suspects) if (why := _misnamed(item))
+        )
+        return _Part(len(document), columns, document, unreadable, misnamed)
     if not isinstance(document, dict):
         return _Part(1, {}, None, {0: "not a JSON object"})
     lengths = {len(document[name]) for name in FIELDS if isinstance(document.get(name), list)}
@@ -81,7 +94,27 @@ def _decode(payload: bytes) -> _Part:
         name: [] if name not in FIELDS else cell if isinstance(cell, list) else [cell] * count
         for name, cell in document.items()
     }
+    if why := _misnamed(document):
+        return _Part(count, columns, None, {}, tuple((row, why) for row in range(count)))
     return _Part(count, columns, None, {})
+
+
+def _misnamed(item: Mapping[str, Any]) -> str | None:
+    """Other fields are the sender's own affair, but one that stands for ours would be lost."""
+    for name in item:
+        if name not in FIELDS and item[name] is not None and len(name) <= _LONGEST_FIELD:
+            field = _field_meant(name)
+            if field and field not in item and not (field == "pd_nc" and "value" in item):
+                return f"{name!r} is not read: the field is named {field}"
+    return None
+
+
+@lru_cache(maxsize=1000)
+def _field_meant(name: str) -> str | None:
+    if name.strip().lower() in FIELDS:
+        return name.strip().lower()
+    meaning = meaning_of(name)
+    return FIELD_OF[meaning.role] if meaning and meaning.role in ("pd", "temperature") else None
 
 
 def parse_json(payload: bytes) -> Any:

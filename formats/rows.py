@@ -64,3 +64,5 @@ class Rows:
     """Names that were given but are not among FIELDS."""
     entries: Entries | None = None
     """From a file, this takes the place of `columns`."""
+    misnamed: Mapping[int, str] = field(default_factory=dict)
+    """Rows of messages that give one of FIELDS under another name, and which."""

@@ -76,6 +76,7 @@ def validate(rows: Rows, settings: Settings, now_us: int) -> Batch:
 def _entries_of_cells(rows: Rows, settings: Settings) -> Entries:
     """Reads the cells of messages, in which nothing is guessed."""
     faults: _Faults = defaultdict(list)
+    faults |= {row: [reason] for row, reason in rows.misnamed.items()}
     time_faults: _Faults = defaultdict(list)
     read_time = partial(cells.read_time, zone=settings.zone)
     times, time = _read_labels(_labels(rows, "time"), "time", read_time, time_faults, required=True)

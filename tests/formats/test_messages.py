@@ -2,7 +2,10 @@ import json
 
 import pytest
 
+from coilwatch.domain.settings.root import Settings
+from coilwatch.domain.time import now_micros
 from coilwatch.formats.messages import Message, decode_messages
+from coilwatch.stream.intake import read_messages
 
 ROWS = [{"asset": "M1", "time": "2020-01-01", "pd_nc": 1}, {"asset": "M1", "time": "2020-01-02"}]
 COLUMNS = {"asset": ["M1", "M1"], "time": ["2020-01-01", "2020-01-02"], "pd_nc": [1, None]}
@@ -30,3 +33,24 @@ def test_an_unusable_message_becomes_one_unreadable_row(payload, reason):
     rows, ends = decode_messages([Message(payload, "test")])
     assert (rows.count, ends) == (1, [1])
     assert reason in rows.unreadable[0]
+
+
+def checked(*documents, settings=None):
+    messages = [Message(json.dumps(each).encode(), "test") for each in documents]
+    return read_messages(messages, Settings(settings), now_micros())[0]
+
+
+@pytest.mark.parametrize("name", ["pd", "PD_NC", "pd_pc", "partialDischarge"])
+def test_a_misnamed_measurement_is_rejected_and_the_good_value_is_kept(name):
+    row = {"asset": "M1", "time": "2020-01-01", "temperature_c": 90, name: 30}
+    batch = checked(row, [ROWS[0], row], {key: [value] for key, value in row.items()})
+    assert len(batch.readings) == 4
+    assert [each.row for each in batch.rejections] == [0, 2, 3]
+    assert {each.reason for each in batch.rejections} == {
+        f"{name!r} is not read: the field is named pd_nc"
+    }
+
+
+def test_a_senders_own_fields_are_ignored():
+    row = ROWS[0] | {"site": "A", "pd_max": 9, "ambient_temperature": 20, "temp": None}
+    assert checked(row, [row]).rejections == []
