@@ -35,6 +35,16 @@ def known_unit(text: str) -> str | None:
     return _SPELLINGS.get(word) or (_SPELLINGS.get(word[:-1]) if word[4:].endswith("s") else None)
 
 
+def other_charge(text: str) -> str | None:
+    """The unit, if it is one of charge but not nC.
+
+    >>> [other_charge(text) for text in ("pc", "nC", "mV")]
+    ['pC', None, None]
+    """
+    unit = None if text == "nC" else known_unit(text)
+    return unit if unit in CHARGES_NC and unit != "nC" else None
+
+
 def convert(values: Floats, unit: str, target: str) -> Floats:
     """Between charges, or from any temperature to C.
 

@@ -16,6 +16,7 @@ from coilwatch.domain.readings import QUANTITIES, RUNNING, Batch, Readings, Reje
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats import cells
 from coilwatch.formats.rows import MEASUREMENTS, Entries, Labels, Rows
+from coilwatch.formats.units import convert, other_charge
 from coilwatch.formats.zones import both_passes, clock_change_fault
 
 T = TypeVar("T")
@@ -91,10 +92,13 @@ def _entries_of_cells(rows: Rows, settings: Settings) -> Entries:
             numbers[field] = found
     is_wanted = np.ones(rows.count, dtype=bool)
     is_wanted[list(rows.unreadable)] = False
+    asset = _labels(rows, "asset")
+    if "pd_nc" in numbers:
+        _convert_charges(numbers["pd_nc"], asset, settings)
     return Entries(
         row=np.arange(rows.count),
         is_wanted=is_wanted,
-        asset=_labels(rows, "asset"),
+        asset=asset,
         sensor=_labels(rows, "sensor"),
         time_us=np.array([each or 0 for each in times], np.int64)[time],
         is_local=np.zeros(rows.count, dtype=bool),
@@ -104,6 +108,19 @@ def _entries_of_cells(rows: Rows, settings: Settings) -> Entries:
         faults=faults,
         missing=np.zeros(rows.count, np.int64),
     )
+
+
+def _convert_charges(charges_nc: Floats, asset: Labels, settings: Settings) -> None:
+    """In place, for assets whose thresholds are in another unit of charge."""
+    codes: defaultdict[str, list[int]] = defaultdict(list)
+    for code, cell in enumerate(asset.cells):
+        if type(cell) in (str, int):
+            unit = settings.profile(cells.plain_name(str(cell))).indicator.unit
+            if scale := other_charge(unit):
+                codes[scale].append(code)
+    for scale, own in codes.items():
+        rows = np.isin(asset.codes, own)
+        charges_nc[rows] = convert(charges_nc[rows], "nC", scale)
 
 
 def _labels(rows: Rows, field: str) -> Labels:

@@ -12,7 +12,7 @@ from coilwatch.formats.reading.layout import Layout, Measure, name_sensors
 from coilwatch.formats.reading.names import FIELD_OF, meaning_of, stated_unit
 from coilwatch.formats.reading.rules import Rules, Target, evident_target
 from coilwatch.formats.tables.table import Table
-from coilwatch.formats.units import CHARGES_NC, NOT_CHARGES, TEMPERATURES, known_unit
+from coilwatch.formats.units import CHARGES_NC, NOT_CHARGES, TEMPERATURES, known_unit, other_charge
 
 _MARKERS = "$RT_"
 """WinCC's rows about the logger itself, which carry a false 0."""
@@ -95,8 +95,10 @@ class Channels:
         indicator = self._settings.profile(asset).indicator
         if target.role == "value":
             self._check_value(measure, tag, indicator)
-        if target.role != "pd" or not unit or (measure.is_own and unit == "nC"):
+        if target.role != "pd" or not unit:
             return None
+        if measure.is_own and unit == "nC":  # As in a message.
+            return other_charge(indicator.unit)
         scale = known_unit(indicator.unit) or indicator.unit
         if unit in CHARGES_NC and scale in CHARGES_NC:
             return None if unit == scale else scale

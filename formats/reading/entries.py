@@ -138,7 +138,7 @@ class EntryBuilder:
             values, faults = self._values(
                 texts, None if typed is None else typed[rows], field, measure
             )
-            if target.unit and target.unit != "C" and not (measure.is_own and target.unit == "nC"):
+            if target.unit and target.unit != "C":
                 self._convert(values, measure, tag, target, assets, asset[rows])
             if field not in self._numbers:
                 self._numbers[field] = np.full(self._size, np.nan)

@@ -193,3 +193,9 @@ def test_a_column_is_not_given_the_times_of_another(load):
     assert load(content, asset="M1", columns=("3=time",)).readings == [
         ("M1", "", T, None, 95, None, None)
     ]
+
+
+def test_pd_nc_is_converted_for_thresholds_in_another_charge(load):
+    settings = {"assets": {"M1": {"indicator": {"unit": "pC"}}}}
+    loaded = load(f"asset,time,pd_nc\nM1,{T},30\nM2,{T},30", settings)
+    assert loaded.column("level") == [30_000, 30]

@@ -54,3 +54,9 @@ def test_a_misnamed_measurement_is_rejected_and_the_good_value_is_kept(name):
 def test_a_senders_own_fields_are_ignored():
     row = ROWS[0] | {"site": "A", "pd_max": 9, "ambient_temperature": 20, "temp": None}
     assert checked(row, [row]).rejections == []
+
+
+def test_pd_nc_is_converted_for_thresholds_in_another_charge_but_value_is_not():
+    settings = {"assets": {"M1": {"indicator": {"unit": "pC"}}}}
+    rows = [ROWS[0], ROWS[0] | {"asset": "M2"}, ROWS[1] | {"value": 7}]
+    assert checked(rows, settings=settings).readings.values[:, 0].tolist() == [1000, 1, 7]
