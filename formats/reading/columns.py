@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from coilwatch.domain.errors import InputError
+from coilwatch.formats.options import FileOptions
 from coilwatch.formats.reading.names import (
     FIELD_OF,
     OWN,
@@ -24,6 +25,7 @@ _GIVEN = -1
 _SAMPLE_ROWS = 1000
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([a-zA-Z. ]+|[+-][\d:]+)?")
 _FLAG_OF = re.compile(r"(.+?)[ ._:/-]*[(\[]?(?:quality|status|validity|qstatus)[)\]]?", re.I)
+_UNIT_OF = re.compile(r"(.+?)[ ._:/-]*[(\[]?(?:units?|uom)[)\]]?", re.I)
 _DOTTED_CLOCK = re.compile(r"\d\d?\.\d\d(\.\d\d)?")
 
 
@@ -188,6 +190,26 @@ class Columns:
                     f"the {last.upper()} in {self.labels[index]} could be a unit or a sensor: "
                     f'give the unit, as with --column "{" ".join(stem)}*=temperature:C"'
                 )
+
+    def check_unit_columns(self, targets: dict[int, Target], options: FileOptions) -> None:
+        """A column like "PD unit" is not read, so it must agree with the unit that is assumed."""
+        assumed = {"pd": options.pd_unit or "nC", "temperature": options.temperature_unit or "C"}
+        for index, name in enumerate(self._header):
+            match = None if self.meanings[index] else _UNIT_OF.fullmatch(name[:300])
+            about = meaning_of(match[1]) if match else None
+            if about is None or about.role not in assumed:
+                continue
+            for column, target in targets.items():
+                if target.role == about.role and not target.unit:
+                    usual = known_unit(assumed[target.role]) or assumed[target.role]
+                    stated = {known_unit(cell) or cell for cell in self.sample(index)} - {usual}
+                    if stated:
+                        label, unit = self.labels[column], min(stated)[:20]
+                        raise InputError(
+                            f"{name} says that {label} is in {unit}, not {usual}. Give its unit "
+                            f'with --column "{label}={target.role}:{unit}", or have it read row '
+                            f'by row with --column "{name}=unit"'
+                        )
 
     def flags(self, measures: Sequence[int], *, is_long: bool) -> dict[int, int]:
         """The column of quality flags for each measurement that has one."""

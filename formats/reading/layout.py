@@ -89,6 +89,7 @@ def decide_layout(table: Table, head: Chunk | None, rules: Rules, options: FileO
         raise InputError(f"no measurement follows column {time + 1}. {columns.listing}")
     if tag is None:
         _check_targets(columns, targets, asset, default_asset)
+        columns.check_unit_columns(targets, options)
         named = name_sensors([(columns.labels[index], each) for index, each in targets.items()])
         targets = dict(zip(targets, named, strict=True))
     flags = columns.flags(list(targets), is_long=tag is not None)
