@@ -80,6 +80,7 @@ def survey(
         e.quality: set() for e in layout.measures if e.quality is not None
     }
     keys: dict[tuple[str, str, str], None] = {}
+    unitless: set[tuple[int, str, str]] = set()
     first: Chunk | None = None
     numeric = [each.column for each in layout.measures] + [layout.time] * bool(elapsed)
     for chunk in _without_markers(chunks, layout):
@@ -96,11 +97,14 @@ def survey(
             for n, c in enumerate((layout.asset, layout.tag, layout.unit))
         }
         keys |= dict.fromkeys(pl.DataFrame(named).unique(maintain_order=True).iter_rows())
+        if layout.unit is not None:
+            unitless.update(_without_units(chunk, layout, pl.DataFrame(named)))
         if _is_plain(table, layout, times, decimals):
             decimals = DecimalEvidence()  # The rest is unseen, so a doubtful "1,234" is rejected.
             break
 
     _check_channels(keys, layout, channels, options)
+    _check_blank_units(keys, unitless, layout, channels)
     decimal = options.decimal or decimals.decide(
         points_are_decimal=table.separator in (",", " ") or table.format.startswith("JSON")
     )
@@ -190,6 +194,38 @@ def _check_channels(
             target = channels.target(measure, tag, unit)
             if target and (asset := plain_name(asset_name(target.asset or cell, layout, options))):
                 channels.stored_unit(measure, tag, target, asset)
+
+
+def _without_units(
+    chunk: Chunk, layout: Layout, keys: pl.DataFrame
+) -> Iterator[tuple[int, str, str]]:
+    """The column, asset and tag of each series that has a number with no unit beside it."""
+    is_blank = key_cells(chunk, layout.unit) == ""
+    for measure in layout.measures:
+        is_number = key_cells(chunk, measure.column).str.contains(r"\d")
+        for asset, tag, _ in keys.filter(is_blank & is_number).unique().iter_rows():
+            yield measure.column, asset, tag
+
+
+def _check_blank_units(
+    keys: Iterable[tuple[str, str, str]],
+    unitless: set[tuple[int, str, str]],
+    layout: Layout,
+    channels: Channels,
+) -> None:
+    """A unit that only some rows of a series state may well be meant for the others."""
+    for asset, tag, unit in keys:
+        for measure in layout.measures:
+            if (measure.column, asset, tag) not in unitless:
+                continue
+            stated, blank = (channels.target(measure, tag, cell) for cell in (unit, ""))
+            if not (stated and blank) or blank.unit or blank.role not in ("pd", "temperature"):
+                continue
+            if stated.unit and stated.unit not in ("nC", "C"):
+                raise InputError(
+                    f"{tag or layout.labels[measure.column]} is in {stated.unit} in some rows "
+                    f"and has no unit in others: give theirs with --{blank.role}-unit"
+                )
 
 
 def _order_by_serial(chunk: Chunk | None, layout: Layout, times: TimeEvidence) -> str | None:

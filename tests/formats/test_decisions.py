@@ -213,3 +213,11 @@ def test_a_measurements_own_column_of_units_is_not_passed_over(load):
     ):
         assert load(content, **options).readings[0][3:5] == (3.2, 95)
     assert load(f"Motor,Time,PD,PD unit\nM1,{T},3,nC").column("level") == [3]
+
+
+def test_a_unit_in_only_some_rows_of_a_series_is_not_dropped_for_the_others(load):
+    first = f"Tag,Time,Value,Unit\nM1.PD,{T},3000,pC\n"
+    with pytest.raises(InputError, match="--pd-unit"):
+        load(first + "M1.PD,2024-03-02,3100,")
+    assert load(first + "M1.PD,2024-03-02,3100,", pd_unit="pC").column("level") == [3, 3.1]
+    assert load(first + "M1.PD,2024-03-02,I/O Timeout,").column("level") == [3]
