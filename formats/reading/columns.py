@@ -180,7 +180,7 @@ class Columns:
         return not any(cell[0] in "2345" for cell in self.sample(index))
 
     def _check_letters(self, found: dict[int, Target]) -> None:
-        """Beside "RTD E", "RTD F" is not in Fahrenheit."""
+        """Beside "RTD E", "RTD F" is not in Fahrenheit. Alone, "PD (V)" may be in volts."""
         endings = {tuple(words_of(name)) for name in self._header}
         for index, target in found.items():
             *stem, last = words_of(self._header[index]) or [""]
@@ -189,6 +189,13 @@ class Columns:
                 raise InputError(
                     f"the {last.upper()} in {self.labels[index]} could be a unit or a sensor: "
                     f'give the unit, as with --column "{" ".join(stem)}*=temperature:C"'
+                )
+            is_bare = target.role == "pd" and not target.unit and self.rank(index) != _GIVEN
+            is_phase = (*stem, "u") in endings or (*stem, "w") in endings
+            if is_bare and not is_phase and self._header[index].endswith(("(V)", "[V]")):
+                raise InputError(
+                    f"the V in {self.labels[index]} could be volts or a phase: give the unit, "
+                    f"as with --column {index + 1}=pd:nC or --column {index + 1}=pd:V"
                 )
 
     def check_unit_columns(self, targets: dict[int, Target], options: FileOptions) -> None:

@@ -221,3 +221,12 @@ def test_a_unit_in_only_some_rows_of_a_series_is_not_dropped_for_the_others(load
         load(first + "M1.PD,2024-03-02,3100,")
     assert load(first + "M1.PD,2024-03-02,3100,", pd_unit="pC").column("level") == [3, 3.1]
     assert load(first + "M1.PD,2024-03-02,I/O Timeout,").column("level") == [3]
+
+
+def test_pd_in_volts_is_not_taken_for_a_phase(load):
+    with pytest.raises(InputError, match="volts or a phase"):
+        load(valued("0.2", name="PD (V)"))
+    with pytest.raises(InputError, match="not charge"):
+        load(valued("0.2", name="PD (V)"), columns=("3=pd:V",))
+    assert load(valued("0.2", name="PD (V)"), columns=("3=pd:nC",)).column("level") == [0.2]
+    assert load(f"Motor,Time,PD (U),PD (V)\nM1,{T},3,4").column("level") == [3, 4]
