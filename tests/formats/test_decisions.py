@@ -230,3 +230,8 @@ def test_pd_in_volts_is_not_taken_for_a_phase(load):
         load(valued("0.2", name="PD (V)"), columns=("3=pd:V",))
     assert load(valued("0.2", name="PD (V)"), columns=("3=pd:nC",)).column("level") == [0.2]
     assert load(f"Motor,Time,PD (U),PD (V)\nM1,{T},3,4").column("level") == [3, 4]
+
+
+def test_standby_is_not_running(load):
+    content = valued("Run", "Stop", "Standby", name="Running")
+    assert load(content).column("running") == [1, 0, 0]
