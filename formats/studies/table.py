@@ -119,6 +119,8 @@ def read_table(path: Path, columns: Sequence[str]) -> Table:
 
 def _place(path: Path, header: Sequence[str], name: str) -> int:
     places = [index for index, each in enumerate(header) if _key(each) == _key(name)]
+    # Where t is the time and T the temperature, case does matter.
+    places = [index for index in places if header[index] == name] or places
     if len(places) != 1:
         problem = "more than one column" if places else "no column"
         listing = ", ".join(filter(None, header))[:300] or "none has a name"

@@ -65,3 +65,10 @@ def test_workbooks_and_gzipped_code_pages_are_read_as_ingest_reads_them(tmp_path
         table = read_table(tmp_path / name, ["unit", "hours"])
         assert table.labels("unit") == ["Kühler", "101"]
         assert table.numbers("hours").tolist() == [1.234, 2000]
+
+
+def test_columns_that_differ_only_in_case_are_told_apart(tmp_path):
+    path = tmp_path / "lives.csv"
+    path.write_text("t,T\n300,150\n")
+    table = read_table(path, ["t", "T"])
+    assert [table.numbers(name).tolist() for name in ("t", "T")] == [[300], [150]]
