@@ -44,7 +44,7 @@ def faust_agent(broker: str, topic: str, url: str = "") -> None:
     import faust
     from sqlalchemy import create_engine, orm
 
-    from coilwatch.stream.kafka.transport import PromptTransport
+    from coilwatch.stream.kafka.transport import Transport
 
     class Base(orm.DeclarativeBase):
         pass
@@ -70,7 +70,7 @@ def faust_agent(broker: str, topic: str, url: str = "") -> None:
         table_standby_replicas=0,
         web_enabled=False,
     )
-    app.transport = PromptTransport(app.conf.broker_consumer, app)  # It fetches as a worker does.
+    app.transport = Transport(app.conf.broker_consumer, app)  # It fetches as a worker does.
 
     @app.agent(app.topic(topic))
     async def consume(stream):

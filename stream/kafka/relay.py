@@ -35,7 +35,7 @@ class Relay:
         batch, _ = read_messages([message], self._settings, now_micros())
         # Bad rows travel as they came, for a worker to put in the rejected table.
         bad = [
-            (each.asset, each.source.raw[:_LONGEST_REJECT].encode(errors="backslashreplace"))
+            (each.asset, each.source.raw.encode(errors="backslashreplace")[:_LONGEST_REJECT])
             for each in batch.rejections
             if not each.reason.startswith(TOO_LARGE)
         ]

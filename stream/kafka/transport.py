@@ -1,8 +1,9 @@
-"""Faust's Kafka driver, with a shorter wait for each fetch."""
+"""Faust's Kafka driver, with two corrections for which it has no settings."""
 
 from typing import Any
 
 from faust.transport.drivers import aiokafka
+from faust.types import TP
 
 FETCH_WAIT_MS = 100
 """Faust fixes this at 1,500, and a broker may use much of it even when messages are waiting."""
@@ -19,6 +20,11 @@ class _Consumer(aiokafka.Consumer):
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
+    async def _add_gap(self, tp: TP, offset_from: int, offset_to: int) -> None:
+        """Transaction markers leave gaps in the offsets. Faust counts the message after a gap as
+        part of it, and then commits only one transaction's worth at a time."""
+        await super()._add_gap(tp, offset_from, offset_to - 1)
 
-class PromptTransport(aiokafka.Transport):
+
+class Transport(aiokafka.Transport):
     Consumer = _Consumer

@@ -21,7 +21,7 @@ from coilwatch.stream.courier import Courier
 from coilwatch.stream.embedded import watch_for_crash
 from coilwatch.stream.kafka.client import Producer, open_producer
 from coilwatch.stream.kafka.results import assessment_records
-from coilwatch.stream.kafka.transport import PromptTransport
+from coilwatch.stream.kafka.transport import Transport
 from coilwatch.stream.links import BrokerUnavailableError, password_of, tls_context
 from coilwatch.stream.metrics import count_commit
 from coilwatch.stream.pipeline import Outcome, Pipeline
@@ -112,6 +112,9 @@ def faust_app(kafka: Kafka, folder: str) -> faust.App:
         broker_request_timeout=max(90, 2 * session_s),
         broker_heartbeat_interval=min(session_s / 6, 3),
         broker_commit_interval=1.0,
+        # A worker that waits for the database stops fetching. Past this interval aiokafka would
+        # leave the group until the next fetch, which Faust never makes while outside the group.
+        broker_max_poll_interval=1e9,
         consumer_auto_offset_reset="earliest",
         key_serializer="raw",
         value_serializer="raw",
@@ -124,8 +127,9 @@ def faust_app(kafka: Kafka, folder: str) -> faust.App:
         store="memory://",
         web_enabled=False,
         datadir=folder,
+        env={},  # Or variables as common as BROKER_URL would override all this.
     )
-    app.transport = PromptTransport(app.conf.broker_consumer, app)
+    app.transport = Transport(app.conf.broker_consumer, app)
     return app
 
 

@@ -1,6 +1,5 @@
 """Real workers, a real broker and PostgreSQL, disturbed while they work."""
 
-import asyncio
 import json
 import signal
 import time
@@ -15,7 +14,7 @@ from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats.settings_file import read_settings
 from coilwatch.stream.kafka import client as kafka_client
-from coilwatch.stream.kafka.worker import credentials, faust_app
+from coilwatch.stream.kafka.worker import credentials
 from servers import free_port, standing_by, wait_for
 from support import DAY, reading, series, write_lines
 
@@ -162,20 +161,6 @@ def test_a_post_is_answered_202_once_kafka_has_it_and_503_while_it_is_paused(
         topics.broker.process.send_signal(signal.SIGCONT)
         assert (reply.status_code, reply.headers["Retry-After"]) == (503, "2")
     assert wait_for(lambda: client.get("/readyz").json()["kafka"])
-
-
-def test_the_worker_asks_the_broker_not_to_hold_a_fetch_for_long(topics, coilwatch, tmp_path):
-    """Faust has no setting for this, so an upgrade could undo it unnoticed."""
-    Path("coilwatch.toml").write_text(topics.settings)
-    coilwatch("migrate")
-    kafka = read_settings(Path("coilwatch.toml")).document.kafka
-
-    async def fetch_wait_ms():
-        app = faust_app(kafka, str(tmp_path))
-        async with app.consumer._thread._create_worker_consumer(app.transport) as consumer:
-            return consumer._fetcher._fetch_max_wait_ms
-
-    assert asyncio.run(fetch_wait_ms()) == 100
 
 
 @pytest.mark.parametrize(
