@@ -21,7 +21,7 @@ from coilwatch.estimators.fitting.shape import fit_path
 from coilwatch.estimators.life.inference import Estimate
 from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.interface import Model
-from coilwatch.estimators.models.mixture import Blend, tame
+from coilwatch.estimators.models.mixture import Blend, pace_bound, tame
 from coilwatch.estimators.models.process import Dynamics
 from coilwatch.estimators.models.registry import MODELS, PROCESSES, trend_model
 
@@ -145,8 +145,16 @@ def _fit_by_score(result: FleetFit, show: Progress) -> None:
         for name, model in zip(MEMBERS, _models(trained, MEMBERS), strict=True):
             left_out[name][held[landmarks.owner]] = landmarks.take(held).log_hours(model)
         show(0.6 + 0.4 * (fold + 1) / _FOLDS)
-    result.fleet = replace(fleet, blend=fit_blend(left_out, landmarks))
+    blend = replace(fit_blend(left_out, landmarks), slowest=_slowest(fleet, histories, observed))
+    result.fleet = replace(fleet, blend=blend)
     result.losses_hours = {name: landmarks.loss(tame(left_out[name], SCORED)) for name in MEMBERS}
+
+
+def _slowest(fleet: FleetModel, histories: Sequence[History], landmarks: Landmarks) -> float:
+    [gamma] = _models(fleet, ["gamma"])
+    paces = pace_bound(gamma.parameters(landmarks.beliefs(gamma), landmarks.windows))
+    ended = np.array([_has_ended(history, fleet) for history in histories])
+    return float(paces[ended[landmarks.owner]].min(initial=1))
 
 
 def _models(fleet: FleetModel, names: Sequence[str]) -> list[Model]:

@@ -9,6 +9,7 @@ from coilwatch.domain.arrays import Floats
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.forecasts.quantiles import (
     HEADLINE,
+    PROBABILITIES,
     SCORES,
     QuantileForecast,
     log_quantiles,
@@ -25,6 +26,8 @@ class Blend(Struct, frozen=True):
     lower: float = 1.0
     upper: float = 1.0
     """How much the log quantiles stretch below and above the median."""
+    slowest: float = 0.25
+    """The slowest `pace_bound` of any life that was seen to its end."""
 
     def recalibrate(self, log_hours: Floats, scores: Floats) -> Floats:
         median = log_hours[:, len(scores) // 2, None]
@@ -39,9 +42,18 @@ def tame(log_hours: Floats, scores: Floats) -> Floats:
     )
 
 
+def pace_bound(gamma: Mapping[str, Floats]) -> Floats:
+    """From the gamma model's parameters: an asset is hardly faster than this."""
+    return gamma["pace"] + gamma["pace_sd"]
+
+
 class MixtureModel:
     """Averages the logarithms of the members' quantiles. Unlike an average of survival curves,
-    that is no wider than its members merely because their medians differ."""
+    that is no wider than its members merely because their medians differ.
+
+    The weights were earned on the fleet's lives, and say nothing of an asset far slower than any of
+    them. Its wear may resume at any time, so its lower quantiles move to the state-only baseline's.
+    """
 
     def __init__(self, members: Mapping[str, Model], blend: Blend) -> None:
         self._blend = blend
@@ -59,19 +71,29 @@ class MixtureModel:
         return np.hstack([model.update(beliefs[:, own], windows) for model, own in parts])
 
     def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
-        blended, shown = np.zeros((len(beliefs), len(SCORES))), {}
+        blended, shown, own_hours = np.zeros((len(beliefs), len(SCORES))), {}, {}
         for name, (model, own) in self._members.items():
-            log_hours = log_quantiles(model.forecast(beliefs[:, own], windows, 1e30))
+            own_hours[name] = log_hours = log_quantiles(
+                model.forecast(beliefs[:, own], windows, 1e30)
+            )
             weight = self._blend.weights[name]
             blended += weight * tame(log_hours, SCORES)
             shown[name] = weight, np.minimum(np.exp(log_hours[:, HEADLINE]), horizon_hours)
-        return QuantileForecast(self._blend.recalibrate(blended, SCORES), horizon_hours, shown)
+        blended = self._blend.recalibrate(blended, SCORES)
+        doubt = self._novelty(self._parameters("gamma", beliefs, windows))[:, None]
+        blended += doubt * (1 - PROBABILITIES) * np.minimum(own_hours["state-only"] - blended, 0)
+        return QuantileForecast(blended, horizon_hours, shown)
 
     def parameters(self, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
         """The pace and true level are the gamma model's, the state probabilities the Markov's."""
-        found: dict[str, Floats] = {}
-        for name in ("markov", "gamma"):
-            model, own = self._members[name]
-            found |= model.parameters(beliefs[:, own], windows)
-        del found["rates_per_hour"]
-        return found
+        markov, gamma = (self._parameters(name, beliefs, windows) for name in ("markov", "gamma"))
+        del markov["rates_per_hour"]
+        return markov | gamma | {"novelty": self._novelty(gamma)}
+
+    def _parameters(self, name: str, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
+        model, own = self._members[name]
+        return model.parameters(beliefs[:, own], windows)
+
+    def _novelty(self, gamma: Mapping[str, Floats]) -> Floats:
+        """0 within the fleet's experience, and 1 from half of its slowest pace down."""
+        return np.asarray(np.clip(np.log2(self._blend.slowest / pace_bound(gamma)), 0, 1))

@@ -1,6 +1,13 @@
 import numpy as np
 import pytest
-from fleets import DEFAULT_FLEET, PROFILE, fitted_fleet, readings_of, simulated_histories
+from fleets import (
+    DEFAULT_FLEET,
+    PROFILE,
+    fitted_fleet,
+    readings_of,
+    simulated_histories,
+    windows_of,
+)
 from msgspec.structs import replace
 
 from coilwatch.domain.errors import InputError
@@ -15,6 +22,7 @@ from coilwatch.estimators.fitting.heat import fit_energy
 from coilwatch.estimators.fitting.history import histories_of
 from coilwatch.estimators.fitting.landmarks import Landmarks, pinball
 from coilwatch.estimators.fitting.shape import fit_noise
+from coilwatch.estimators.models.interface import follow
 from coilwatch.estimators.models.registry import build_model, default_fleet_model
 from support import YEAR
 
@@ -151,3 +159,28 @@ def test_auto_has_both_baselines_among_its_members_and_prefers_better_ones():
     weights = fitted_fleet().fleet.blend.weights
     assert sum(weights.values()) == pytest.approx(1)
     assert weights["age-only"] + weights["state-only"] < 0.5
+
+
+def test_a_motor_that_stalls_as_none_in_the_fleet_did_is_not_promised_a_long_life():
+    random = np.random.default_rng(0)
+
+    def noisy(levels):
+        return levels * random.lognormal(0, 0.1, len(levels))
+
+    paths = [noisy(25 ** np.arange(0, 1.1, 1 / life)) for life in random.lognormal(4, 0.3, 15)]
+    fleet = fit_fleet(fleet_of(paths, 1000), DEFAULT_FLEET).fleet
+
+    def last(kind, levels):
+        model, windows = build_model(replace(fleet, kind=kind)), windows_of(levels, 1000)
+        belief = follow(model, model.start()[None], windows, [len(windows)])[-1:]
+        window = windows.take(slice(-1, None))
+        forecast = model.forecast(belief, window, 1e9)
+        return forecast.quantile([0.05, 0.95])[0], model.parameters(belief, window).get("novelty")
+
+    stalled = noisy(np.full(60, 18.0))
+    (low, high), novelty = last("auto", stalled)
+    (state_low, state_high), _ = last("state-only", stalled)
+    assert last("gamma", stalled)[0][0] > 5 * state_low
+    assert (novelty, last("auto", noisy(25 ** np.linspace(0, 0.9, 50)))[1]) == (1, 0)
+    assert state_low < low < 1.5 * state_low
+    assert high > state_high
