@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from coilwatch.alerts.doubling import DoublingPolicy
-from coilwatch.alerts.policies import FAILED, PREVENTIVE, Policy
+from coilwatch.alerts.policies import FAILED, PREVENTIVE, Policy, is_mended
+from coilwatch.alerts.recovery import Recovery
 from coilwatch.domain.alert import Alert
 from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.settings.profile import Maintenance
@@ -24,6 +25,7 @@ class AlertBook:
         maintenance: Maintenance,
         judged_until_us: int | None,
         doubling: DoublingPolicy,
+        recovery: Recovery,
         *,
         afresh: bool = False,
         fixed_before_us: int = BEGINNING_US,
@@ -36,7 +38,7 @@ class AlertBook:
         self._standing = {alert.policy: alert for alert in standing}
         self._maintenance = maintenance
         self._judged_until_us = judged_until_us
-        self._doubling = doubling
+        self._doubling, self._recovery = doubling, recovery
         self._policies: tuple[Policy, ...] = (FAILED, *PREVENTIVE, doubling)
         self._on_paper = self._raised_before(fixed_before_us) if afresh else None
         self._latest_us = judged_until_us
@@ -49,9 +51,10 @@ class AlertBook:
         if in_past and self._on_paper is None:
             self._on_paper = self._raised_before(assessment.window_start_us)
         book = self._standing if self._on_paper is None else self._on_paper
+        closed = following is not None
         for policy in self._policies:
             alert = book.get(policy.name)
-            if alert and (reason := self._reason_to_clear(alert, policy, assessment)):
+            if alert and (reason := self._reason_to_clear(alert, policy, assessment, closed)):
                 del book[policy.name]
                 if book is self._standing:
                     self._clear(alert, assessment.as_of_us, reason)
@@ -59,6 +62,8 @@ class AlertBook:
                 book[policy.name] = self._new_alert(policy, assessment)
                 if book is self._standing:
                     self.changed.append(book[policy.name])
+        if closed:
+            self._recovery.note_closed(assessment)
         if not in_past:
             self.settle()
 
@@ -84,7 +89,9 @@ class AlertBook:
         superseded = policy is not FAILED and FAILED.breached(assessment, self._maintenance)
         return not superseded and policy.breached(assessment, self._maintenance)
 
-    def _reason_to_clear(self, alert: Alert, policy: Policy, assessment: Assessment) -> str | None:
+    def _reason_to_clear(
+        self, alert: Alert, policy: Policy, assessment: Assessment, closed: bool
+    ) -> str | None:
         if assessment.life != alert.life:
             return "a new life began"
         if policy is not FAILED and FAILED.breached(assessment, self._maintenance):
@@ -93,11 +100,10 @@ class AlertBook:
             return None
         if policy is self._doubling:
             return self._doubling.reason_to_clear()
-        # The state has hysteresis of its own. A forecast needs a margin and a new measurement,
-        # since standing still or falling silent mends nothing.
-        improved = alert.state is not None and (assessment.state or 0) > alert.state
-        recovered = assessment.measured and policy.recovered(assessment, self._maintenance)
-        return "the condition improved" if improved or recovered else None
+        is_over = is_mended(policy, alert, assessment, self._maintenance) and (
+            policy is FAILED or self._recovery.is_certain(alert, policy, assessment, closed=closed)
+        )
+        return "the condition improved" if is_over else None
 
     def _new_alert(self, policy: Policy, assessment: Assessment) -> Alert:
         return Alert(
@@ -106,6 +112,7 @@ class AlertBook:
             policy=policy.name,
             severity=policy.severity,
             state=assessment.state,
+            on_one_reading=policy in PREVENTIVE and self._recovery.rests_on_one_reading(assessment),
             raised_at_us=assessment.as_of_us,
             message=policy.message(assessment, self._maintenance),
         )

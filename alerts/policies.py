@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from coilwatch.domain.alert import Severity
+from coilwatch.domain.alert import Alert, Severity
 from coilwatch.domain.assessment import FAILED_STATE, Action, Assessment
 from coilwatch.domain.settings.profile import Maintenance
 from coilwatch.domain.time import describe_hours
@@ -86,6 +86,16 @@ def action_for(assessment: Assessment, maintenance: Maintenance) -> Action:
         return "corrective"
     due = any(policy.breached(assessment, maintenance) for policy in PREVENTIVE)
     return "preventive" if due else "none"
+
+
+def is_mended(
+    policy: Policy, alert: Alert, assessment: Assessment, maintenance: Maintenance
+) -> bool:
+    """The state has hysteresis of its own. A forecast needs a margin and a new measurement, since
+    standing still or falling silent mends nothing."""
+    improved = alert.state is not None and (assessment.state or 0) > alert.state
+    recovered = assessment.measured and policy.recovered(assessment, maintenance)
+    return (improved or recovered) and not policy.breached(assessment, maintenance)
 
 
 def _below(figure: float | None, limit: float) -> bool:

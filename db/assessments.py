@@ -129,6 +129,19 @@ def assessments_covering(
     ]
 
 
+def measured_before(connection: Connection, later: Assessment, count: int) -> list[Assessment]:
+    """Up to `count` measured windows of the same life that lead up to `later`, oldest first."""
+    start = assessments.c.window_start
+    query = _WITH_ASSET.where(
+        assessments.c.asset == later.asset,
+        assessments.c.life == later.life,
+        assessments.c.measured,
+        start < later.window_start_us,
+    )
+    rows = connection.execute(query.order_by(start.desc()).limit(count)).all()
+    return [_from_row(row) for row in reversed(rows)]
+
+
 class MeasuredLevels:
     """The windows of one life that measured a level, and start between two times."""
 

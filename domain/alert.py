@@ -27,6 +27,8 @@ class Alert(Struct, kw_only=True):
     severity: Severity
     status: AlertStatus = "raised"
     state: int | None = None
+    on_one_reading: bool = False
+    """It was raised on a reading that nothing had confirmed, and that may have been a spike."""
     raised_at_us: int
     message: str
     cleared_at_us: int | None = None

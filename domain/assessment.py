@@ -43,6 +43,8 @@ class Assessment(Struct, frozen=True, kw_only=True, gc=False):
     state: int | None
     measured: bool
     """The window brought evidence of the condition, rather than only the passing of time."""
+    inspection: bool
+    """That evidence is a state given directly, or the first reading for a long time."""
     temperature_c: float | None
     age_hours: float
     running_hours: float

@@ -60,6 +60,7 @@ def report(
             unit=profile.indicator.unit,
             state=None if window.state == UNKNOWN_STATE else window.state,
             measured=window.measured or window.inspected,
+            inspection=window.inspection,
             temperature_c=celsius,
             age_hours=age,
             running_hours=running,

@@ -11,11 +11,13 @@ from sqlalchemy import Connection
 
 from coilwatch.alerts.doubling import DoublingPolicy
 from coilwatch.alerts.lifecycle import AlertBook
+from coilwatch.alerts.recovery import Recovery
 from coilwatch.db.alerts import load_alerts, store_alerts
 from coilwatch.db.assessments import (
     MeasuredLevels,
     drop_all_assessments,
     drop_assessments_since,
+    measured_before,
     store_assessments,
 )
 from coilwatch.db.assets import AssetRecord, store_assets
@@ -129,6 +131,7 @@ class Revision:
             DoublingPolicy(
                 profile.indicator, rules, MeasuredLevels(self._connection), stands=stands
             ),
+            Recovery(profile, partial(measured_before, self._connection)),
             afresh=record.as_of_us is not None
             and (afresh or not self._assessors.is_current(record)),
             fixed_before_us=BEGINNING_US if cut_us is None else cut_us,

@@ -83,7 +83,7 @@ def test_a_lasting_rise_is_believed(plant, step, wait):
 
 
 def test_a_lasting_fall_improves_the_state_and_clears_the_alerts(plant):
-    plant.send(series([20] * 72 + [3] * 48, 1))
+    plant.send(series([20] * 72 + [3] * 14 * DAY, 1))
     assert (plant.status().state, plant.standing()) == (4, [])
     assert {alert.cleared_because for alert in plant.alerts()} == {"the condition improved"}
 
