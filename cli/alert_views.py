@@ -1,18 +1,20 @@
 """Alerts and their audit trails, as people read them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 
 from rich.text import Text
 
-from coilwatch.cli.output import print_table
+from coilwatch.alerts.standing import HELD, is_held, present_figures
+from coilwatch.cli.output import print_table, print_text
 from coilwatch.cli.views import local_time
 from coilwatch.domain.alert import Alert, AuditEntry
+from coilwatch.domain.assessment import Assessment
 
 _STYLES = {"warning": "yellow", "critical": "red"}
 
 
-def show_alerts(alerts: Sequence[Alert], zone: tzinfo) -> None:
+def show_alerts(alerts: Sequence[Alert], latest: Mapping[str, Assessment], zone: tzinfo) -> None:
     rows: list[list[str | Text]] = [
         [
             str(alert.id),
@@ -21,12 +23,18 @@ def show_alerts(alerts: Sequence[Alert], zone: tzinfo) -> None:
             Text(alert.severity, _STYLES[alert.severity]),
             local_time(alert.raised_at_us, zone),
             describe_status(alert, zone),
-            alert.message,
+            f"{alert.message}\n{present_figures(alert, latest.get(alert.asset))}".rstrip(),
         ]
         for alert in alerts
     ]
     headings = ["ID", "Asset", "Policy", "Severity", "Raised", "Status", "Message"]
     print_table(headings, rows, right=["ID"])
+
+
+def show_held(alerts: Sequence[Alert], latest: Mapping[str, Assessment]) -> None:
+    for alert in alerts:
+        if is_held(alert, latest.get(alert.asset)):
+            print_text(f"{alert.asset} has alert {alert.id} ({alert.policy}). {HELD}")
 
 
 def show_audit(entries: Sequence[AuditEntry], zone: tzinfo) -> None:

@@ -17,6 +17,9 @@ _RUL_COLUMNS.append("rul_capped")
 _WITH_ASSET = select(assessments, assets.c.simulated).join(
     assets, assets.c.name == assessments.c.asset
 )
+_LATEST = _WITH_ASSET.where(
+    assessments.c.window_start == assets.c.window_start, assessments.c.life == assets.c.life
+)
 _MEASURED = (
     assessments.c.asset == bindparam("name"),
     assessments.c.window_start >= bindparam("since"),
@@ -73,15 +76,18 @@ def latest_assessments(
     limit: int | None = None,
 ) -> list[Assessment]:
     """By name. `after` is the last name of the page before."""
-    query = _WITH_ASSET.where(
-        assessments.c.window_start == assets.c.window_start, assessments.c.life == assets.c.life
-    )
+    query = _LATEST
     if asset is not None:
         query = query.where(assets.c.name == asset)
     if after is not None:
         query = query.where(assets.c.name > after)
     query = query.order_by(assets.c.name).limit(limit)
     return [_from_row(row) for row in connection.execute(query)]
+
+
+def latest_by_asset(connection: Connection, names: Sequence[str]) -> dict[str, Assessment]:
+    query = _LATEST.where(dialect.among(connection, assets.c.name, names))
+    return {row.asset: _from_row(row) for row in connection.execute(query)}
 
 
 def assessment_history(

@@ -28,14 +28,16 @@ def alerts(
         return
     from coilwatch.cli.alert_views import show_alerts
     from coilwatch.db.alerts import load_alerts
+    from coilwatch.db.assessments import latest_by_asset
 
     options = options_of(context)
     with options.database() as database, database.read() as connection:
         found = load_alerts(connection, include_cleared=everything)
+        latest = latest_by_asset(connection, list({alert.asset for alert in found}))
     if as_json:
         print_json_list(alert.as_document() for alert in found)
     elif found:
-        show_alerts(found, options.settings.zone)
+        show_alerts(found, latest, options.settings.zone)
     else:
         print_text("No alerts." if everything else "No standing alerts.")
 
@@ -84,15 +86,17 @@ def show(context: typer.Context, alert_id: _Id, as_json: JsonFlag = False) -> No
     """Show one alert with its audit trail."""
     from coilwatch.cli.alert_views import show_alerts, show_audit
     from coilwatch.db.alerts import load_audit
+    from coilwatch.db.assessments import latest_by_asset
     from coilwatch.stream.desk import require_alert
 
     options = options_of(context)
     with options.database() as database, database.read() as connection:
         alert, audit = require_alert(connection, alert_id), load_audit(connection, alert_id)
+        latest = latest_by_asset(connection, [alert.asset])
     if as_json:
         print_json({**alert.as_document(), "audit": [entry.as_document() for entry in audit]})
         return
-    show_alerts([alert], options.settings.zone)
+    show_alerts([alert], latest, options.settings.zone)
     print_text("")
     show_audit(audit, options.settings.zone)
 

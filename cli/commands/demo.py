@@ -119,7 +119,7 @@ def _show_status(loaded: _Loaded, as_json: bool) -> None:
     show_assessments(assessments, zone)
     if alerts:
         print_text("")
-        show_alerts(alerts, zone)
+        show_alerts(alerts, {each.asset: each for each in assessments}, zone)
     print_text("")
     show_outlook(loaded.outlook, zone)
 

@@ -8,8 +8,10 @@ from coilwatch.cli.output import print_json_list, print_text
 
 def status(context: typer.Context, asset: AssetArgument = None, as_json: JsonFlag = False) -> None:
     """Show the latest assessment of each asset."""
+    from coilwatch.cli.alert_views import show_held
     from coilwatch.cli.lookup import note_outdated, require_asset
     from coilwatch.cli.views import NO_DATA, show_assessments
+    from coilwatch.db.alerts import load_alerts
     from coilwatch.db.assessments import latest_assessments
 
     options = options_of(context)
@@ -17,10 +19,12 @@ def status(context: typer.Context, asset: AssetArgument = None, as_json: JsonFla
         require_asset(connection, asset)
         note_outdated(connection, options.settings, asset)
         assessments = latest_assessments(connection, asset)
+        standing = load_alerts(connection, None if asset is None else [asset])
     if as_json:
         print_json_list(assessment.as_document() for assessment in assessments)
     elif assessments:
         show_assessments(assessments, options.settings.zone)
+        show_held(standing, {each.asset: each for each in assessments})
     else:
         print_text(NO_DATA)
 

@@ -207,3 +207,14 @@ def test_a_signed_in_browser_has_the_rights_of_its_token(plant, serving):
     assert plant.alerts()[0].status == "raised"
     assert client.post("/alerts/1", data=ack).status_code == 303
     assert plant.alerts()[0].status == "acknowledged"
+
+
+def test_a_held_alert_is_explained_and_shown_with_the_latest_figures(location, plant_at, serving):
+    plant = plant_at(location)
+    plant.send(series([11.7] * 240 + [6.3] * 120, 1))
+    client = serving(plant)
+    asset, alerts = text_of(client.get("/assets/M1")), text_of(client.get("/alerts"))
+    assert "stands until measurements show a lasting recovery" in asset
+    assert "Plan preventive maintenance" not in asset
+    assert plant.alerts()[0].message in alerts
+    assert f"state 3, survival {plant.status().survival:.1%}" in alerts

@@ -1,6 +1,8 @@
 """Figures and verdicts in the words that the pages use."""
 
 from coilwatch.alerts.policies import RulPolicy, SurvivalPolicy
+from coilwatch.alerts.standing import HELD, is_held
+from coilwatch.domain.alert import Alert
 from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.settings.profile import Maintenance
 from coilwatch.domain.time import HOUR_US, describe_hours
@@ -58,6 +60,11 @@ def ago(time_us: int, now_us: int) -> str:
     else:
         length = span(abs(now_us - time_us) / HOUR_US)
     return f"{length} {'ahead' if time_us > now_us + 10**6 else 'ago'}"
+
+
+def beside_verdict(alert: Alert, latest: Assessment | None) -> str:
+    """A held alert's own message would contradict the verdict below it."""
+    return HELD if is_held(alert, latest) else alert.message
 
 
 def reason_for_action(assessment: Assessment | None, maintenance: Maintenance) -> str:

@@ -6,7 +6,9 @@ from fastapi import Form, Request, Response
 from fastapi.responses import RedirectResponse
 from sqlalchemy import Connection
 
+from coilwatch.alerts.standing import present_figures
 from coilwatch.db.alerts import load_audit
+from coilwatch.db.assessments import latest_by_asset
 from coilwatch.db.assets import load_assets
 from coilwatch.db.listings import browse_alerts
 from coilwatch.domain.alert import AlertStatus, Severity
@@ -66,4 +68,6 @@ def handle_alert(
 def _with_trails(connection: Connection, ids: list[int]) -> dict[str, object]:
     alerts = [(desk.require_alert(connection, each), load_audit(connection, each)) for each in ids]
     records = load_assets(connection, [alert.asset for alert, _ in alerts])
-    return {"alerts": alerts, "records": records}
+    latest = latest_by_asset(connection, list(records))
+    present = {alert.id: present_figures(alert, latest.get(alert.asset)) for alert, _ in alerts}
+    return {"alerts": alerts, "records": records, "present": present}

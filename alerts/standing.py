@@ -1,0 +1,32 @@
+"""What to say beside a standing alert, whose own message never changes."""
+
+from coilwatch.alerts.policies import PREVENTIVE
+from coilwatch.domain.alert import Alert
+from coilwatch.domain.assessment import Assessment
+from coilwatch.domain.time import describe_hours
+
+HELD = (
+    "The limits are met for now, but the alert stands until measurements show a lasting recovery."
+)
+
+
+def is_held(alert: Alert, latest: Assessment | None) -> bool:
+    """Whether it calls for maintenance while the latest assessment does not."""
+    return _rests_on_forecast(alert) and latest is not None and latest.action == "none"
+
+
+def present_figures(alert: Alert, latest: Assessment | None) -> str:
+    """Empty unless the alert's message quotes a forecast."""
+    if not (_rests_on_forecast(alert) and latest and latest.rul and latest.survival is not None):
+        return ""
+    rul, model = latest.rul, "a fitted model" if latest.fitted else "illustrative rates"
+    figures = (
+        f"Latest assessment, by {model}: state {latest.state}, survival "
+        f"{min(latest.survival, 0.999):.1%}, mean RUL {describe_hours(rul.mean)} "
+        f"({describe_hours(rul.p05)} to {describe_hours(rul.p95)})."
+    )
+    return f"{figures} {HELD}" if is_held(alert, latest) else figures
+
+
+def _rests_on_forecast(alert: Alert) -> bool:
+    return alert.status != "cleared" and any(alert.policy == each.name for each in PREVENTIVE)
