@@ -1,7 +1,7 @@
 """Turns what an asset's channels call for into alerts: one per asset and policy."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -73,8 +73,8 @@ def watch_input(
     changed = []
     for asset, record in records.items():
         _remember(record, senses[asset], settings)
-        for turn in sorted(turns[asset], key=attrgetter("time_us")):
-            calls[asset][turn.policy] += 1 if turn.finding else -1
+        for turn, gained in _by_instant(turns[asset]):
+            calls[asset][turn.policy] += gained
             if turn.finding or calls[asset][turn.policy] <= 0:
                 changed += _sound(connection, record, turn, now_us)
     return changed
@@ -120,6 +120,16 @@ def _legs(readings: Readings, events: Sequence[Event]) -> list[tuple[Readings, l
         legs.append((readings.take(rows), list(due.values())))
         left &= ~rows
     return legs
+
+
+def _by_instant(turns: Sequence[Turn]) -> Iterator[tuple[Turn, int]]:
+    """One turn per time and policy, in order, with how many more channels call after it."""
+    together: dict[tuple[int, str], list[str | None]] = {}
+    for turn in sorted(turns, key=attrgetter("time_us")):
+        together.setdefault((turn.time_us, turn.policy), []).append(turn.finding)
+    for (time_us, policy), each in together.items():
+        findings = list(filter(None, each))
+        yield Turn(time_us, policy, "; ".join(findings) or None), len(findings) - each.count(None)
 
 
 def _sound(connection: Connection, record: AssetRecord, turn: Turn, now_us: int) -> list[Alert]:

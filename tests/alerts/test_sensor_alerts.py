@@ -122,6 +122,16 @@ def test_a_sensor_that_drops_to_zero_is_stuck_but_rules_can_differ_by_asset(new_
     assert {(a.asset, a.policy) for a in plant.alerts()} == {("M1", "stuck"), ("M2", "temperature")}
 
 
+def test_sensors_that_stick_together_share_one_alert(plant):
+    plant.send(series(lively(3, 50) + [3.3] * 30, 1) + heat(lively(90, 50) + [20] * 30, 1))
+    [alert] = of(plant, "stuck")
+    assert ("level sensor" in alert.message, "temperature sensor" in alert.message) == (True, True)
+    plant.send(series(lively(3, 9), 1, start=80))
+    assert plant.standing() == ["stuck"]
+    plant.send(heat(lively(90, 9), 1, start=90))
+    assert plant.standing() == []
+
+
 def growing(first, doubling_days, days, step_days=1):
     day = np.arange(0, days, step_days)
     return first * 2 ** (day / doubling_days) * lively(1, len(day))
