@@ -78,9 +78,9 @@ class Model(Section, frozen=True):
             examples=["3"],
         ),
     ] = None
-    horizon: Annotated[Duration, Meta(description=f"RUL is capped here. {_DURATION}")] = Duration(
-        "50y"
-    )
+    horizon: Annotated[
+        Duration, Meta(description=f"RUL is capped here, beyond maintenance.interval. {_DURATION}")
+    ] = Duration("50y")
 
 
 class Thermal(Section, frozen=True):

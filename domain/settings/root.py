@@ -67,8 +67,9 @@ class Settings:
         self.zone = ZoneInfo(document.timezone)
         self.limits = document.limits
         shared = _narrow(document, _Overridable)
+        _check_horizon(shared, "")
         classes = {DEFAULT_CLASS: shared} | {
-            name: read_section(_Overridable, overrides, f"classes.{name}", shared)
+            name: _override(shared, overrides, f"classes.{name}")
             for name, overrides in document.classes.items()
         }
         self.classes = {name: _narrow(own, Profile) for name, own in classes.items()}
@@ -84,7 +85,7 @@ class Settings:
                     f"assets.{asset}.class = {as_toml(name)} is not allowed. "
                     f"The classes under [classes] are: {', '.join(self.classes)}"
                 )
-            own = read_section(_Overridable, overrides, f"assets.{asset}", classes[name])
+            own = _override(classes[name], overrides, f"assets.{asset}")
             self._profiles[asset], self._rules[asset] = _narrow(own, Profile), own.alerts
 
     def asset_class(self, asset: str) -> str:
@@ -95,6 +96,22 @@ class Settings:
 
     def alert_rules(self, asset: str) -> AlertRules:
         return self._rules.get(asset, self._default_rules)
+
+
+def _override(base: _Overridable, overrides: Mapping[str, Any], path: str) -> _Overridable:
+    own = read_section(_Overridable, overrides, path, base)
+    _check_horizon(own, f"{path}.")
+    return own
+
+
+def _check_horizon(profile: Profile, prefix: str) -> None:
+    horizon, interval = profile.model.horizon, profile.maintenance.interval
+    if horizon.micros <= interval.micros:
+        raise InputError(
+            f"{prefix}model.horizon = {as_toml(horizon)} is not allowed. It must be longer than "
+            f"{prefix}maintenance.interval = {as_toml(interval)}: RUL is capped at the horizon, "
+            "so even a healthy asset would raise an alert"
+        )
 
 
 def _narrow(wide: Profile, section: type[S]) -> S:

@@ -23,6 +23,14 @@ from coilwatch.domain.settings.template import settings_template
         ('model.kind = "neural"', "model.kind", '"markov"'),
         ('model.learn = "no"', "model.learn", "false"),
         ("model.rates_per_hour = [1, 1, 1, 1, 0]", "model.rates_per_hour", "positive"),
+        ('model.horizon = "4380h"', "model.horizon", 'longer than maintenance.interval = "4380h"'),
+        ('classes.big.model.horizon = "30d"', "classes.big.model.horizon", "longer than"),
+        (
+            'classes.big.model.horizon = "1y"\n'
+            'assets.M1 = { class = "big", maintenance.interval = "2y" }',
+            'assets.M1.model.horizon = "1y"',
+            'assets.M1.maintenance.interval = "2y"',
+        ),
         ("model = 3", "model", "kind, learn"),
         ('timezone = "Mars/Olympus"', "timezone", "Europe/Oslo"),
         ('assets.M1.class = "large"', "assets.M1.class", "default"),
