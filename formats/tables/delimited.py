@@ -13,6 +13,7 @@ from coilwatch.domain.arrays import Ints
 from coilwatch.domain.errors import InputError
 from coilwatch.formats.tables.content import MB, Content, refuse_long_lines
 from coilwatch.formats.tables.heading import ROWS_SEARCHED, Heading, find_heading
+from coilwatch.formats.tables.short_rows import Counted, ShortRows, fields_needed
 from coilwatch.formats.tables.table import CELLS_PER_CHUNK, Chunk, HeaderScore, Table, text_columns
 
 LONGEST_LINE_MB = 1
@@ -39,11 +40,17 @@ def delimited_table(
     separator, heading = _find_separator(content.name, lines, separator, score)
     above = heading.first_row if heading.header_row is None else heading.header_row
     offset = sum(map(len, raw_lines[: heading.first_row]))
+    ending = content.read(max(content.size - 2, 0), 2).rstrip(b"\x1a")
+    rows = ShortRows(
+        partial(_chunks, content, offset, heading, separator),
+        fields_needed(heading.names),
+        ends_its_last_line=ending.endswith((b"\n", b"\r")),
+    )
     return Table(
         content.name,
         "CSV",
         heading.names,
-        partial(_chunks, content, offset, heading, separator),
+        rows.chunks,
         header_line=None if heading.header_row is None else heading.header_row + 1,
         units=heading.units,
         preamble=[line for line in lines[:above] if line.strip(separator + " ")],
@@ -85,7 +92,7 @@ def _split_loosely(line: str, separator: str) -> list[str]:
         return []
 
 
-def _chunks(content: Content, offset: int, heading: Heading, separator: str) -> Iterator[Chunk]:
+def _chunks(content: Content, offset: int, heading: Heading, separator: str) -> Iterator[Counted]:
     width, line = len(heading.names), heading.first_row + 1
     for block, read_bytes in _blocks(content, offset):
         ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1
@@ -100,9 +107,17 @@ def _chunks(content: Content, offset: int, heading: Heading, separator: str) -> 
 
             if columns := _split_regular(part, end - first, width, separator):
                 chunk = Chunk(columns, numbers, raw, share)
+                is_full = not columns[-1].has_nulls()
+                fields = (
+                    np.full(len(chunk), width) if is_full else _count_fields(part, own, separator)
+                )
             else:
-                chunk = _split_irregular(part, line + first, width, separator, share)
-            yield chunk.without_filler(heading.names)
+                chunk, fields = _split_irregular(part, line + first, width, separator, share)
+            kept = chunk.without_filler(heading.names)
+            yield (
+                kept,
+                fields if kept is chunk else fields[np.searchsorted(chunk.lines, kept.lines)],
+            )
         line += len(ends)
 
 
@@ -152,10 +167,19 @@ def _split_regular(block: bytes, count: int, width: int, separator: str) -> list
     return columns if frame.height == count and spare.null_count() == count else None
 
 
-def _split_irregular(block: bytes, line: int, width: int, separator: str, share: float) -> Chunk:
+def _count_fields(block: bytes, edges: Ints, separator: str) -> Ints:
+    """In each line of a regular block."""
+    codes = np.frombuffer(block, np.uint8)
+    marks = np.flatnonzero(codes == ord(separator))
+    if b'"' in block:
+        marks = marks[np.searchsorted(np.flatnonzero(codes == ord('"')), marks) % 2 == 0]
+    return np.diff(np.searchsorted(marks, edges)) + 1
+
+
+def _split_irregular(block: bytes, line: int, width: int, separator: str, share: float) -> Counted:
     texts = block.decode(errors="replace").split("\n")[:-1]
     records: list[list[str]] = []
-    spans, unreadable, end = [], {}, 0
+    spans, fields, unreadable, end = [], [], {}, 0
     for first, text in enumerate(texts):
         if first < end or not text.strip() or _is_comment(text, width, separator):
             continue
@@ -168,14 +192,16 @@ def _split_irregular(block: bytes, line: int, width: int, separator: str, share:
             cells, unreadable[len(records)] = [], f"not a CSV row: {error}"
         records.append(cells if len(cells) == width else (cells + [""] * width)[:width])
         spans.append((first, end))
+        fields.append(len(cells) or width + 1)  # An unreadable row is neither short nor full.
     written = block.split(b"\n")
-    return Chunk(
+    chunk = Chunk(
         text_columns(records, width),
         np.array([line + first for first, _ in spans], np.int64),
         lambda row: b"\n".join(written[slice(*spans[row])]).decode(errors="backslashreplace"),
         share,
         unreadable,
     )
+    return chunk, np.array(fields, np.int64)
 
 
 def _is_comment(text: str, width: int, separator: str) -> bool:

@@ -37,7 +37,7 @@ def test_tables_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
         ("age,failed\n1,1\n", "no column 'hours'. Its columns: age, failed"),
         ("hours,hours,failed\n1,2,1\n", "more than one column 'hours'"),
         ("hours,failed\n1,1\n\nnan,0\n", "line 4: hours is 'nan'"),
-        ("failed,hours\n1,1\n0\n", "line 3: hours is empty"),
+        ("failed,hours\n1,1\n0,\n", "line 3: hours is empty"),
         ("hours,failed\n1,5,1\n", "line 2: .*3 fields and the header has 2"),
         ('hours,failed\n"1,200",1\n900,1\n', "thousands separators"),
         ("hours;failed\n1.200;1\n2,5;1\n", "line 2: hours is '1.200'"),
