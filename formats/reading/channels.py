@@ -29,6 +29,8 @@ class Channels:
     def learn_tags(self, tags: Iterable[str]) -> None:
         """Called once, with all the tags of a file in the long form."""
         self.tags = {tag: self._map(tag) for tag in tags if not is_marker(tag)}
+        if any(each and each.role in ("pd", "temperature") for each in self.tags.values()):
+            self.tags |= dict.fromkeys(filter(self._may_be_operating_state, self.tags))
         mapped = [(tag, target) for tag, target in self.tags.items() if target]
         self.tags |= dict(zip((tag for tag, _ in mapped), name_sensors(mapped), strict=True))
         listing = ", ".join(list(self.tags)[:10])[:400]
@@ -46,6 +48,12 @@ class Channels:
                 raise InputError(
                     f"the tag {tag} has no asset: give --asset NAME, or name it under [files.tags]"
                 )
+
+    def _may_be_operating_state(self, tag: str) -> bool:
+        """A historian's "State" is off, on or tripped, and 0 would be read as failed."""
+        target = self.tags[tag]
+        is_state = target is not None and target.role == "state"
+        return is_state and tag != "state" and not self._rules.find(tag)
 
     def _map(self, tag: str) -> Target | None:
         meaning = meaning_of(tag[:300])

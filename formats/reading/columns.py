@@ -155,14 +155,13 @@ class Columns:
                     found[index] = (given or Target(role))._replace(unit=meaning.unit)
         if not has_asset and any(each.asset for each in found.values()):
             found = {index: each for index, each in found.items() if self._given[index]}
-        if not is_own and any(each.role in ("pd", "temperature") for each in found.values()):
-            # Beside measurements, a historian's "State" is on or off, and 0 would mean failed.
+        if measured := [n for n, each in found.items() if each.role in ("pd", "temperature")]:
+            has_own_name = any(self._header[index] in FIELD_OF.values() for index in measured)
             found = {
                 index: each
                 for index, each in found.items()
-                if self.rank(index) == _GIVEN
-                or not (each.role == "state" and self._is_switch(index))
-                if each.role != "value" or self.rank(index) <= OWN
+                if each.role != "state" or self._is_inspected(index, is_own, has_own_name)
+                if each.role != "value" or is_own or self.rank(index) <= OWN
             }
         if not found:
             unknown = [index for index, each in enumerate(self.meanings) if not each]
@@ -176,8 +175,20 @@ class Columns:
         self._check_letters(found)
         return dict(sorted(found.items()))
 
-    def _is_switch(self, index: int) -> bool:
-        return not any(cell[0] in "2345" for cell in self.sample(index))
+    def _is_inspected(self, index: int, is_own: bool, beside_own_name: bool) -> bool:
+        """Beside measurements, a historian's "State" is off, on or tripped, and 0 is no failure."""
+        label, is_exact = self.labels[index], self._header[index] == "state"
+        if self.rank(index) == _GIVEN or (is_exact and is_own):
+            return True
+        codes = {cell[0] for cell in self.sample(index)} & set("2345")
+        if not codes:
+            return False
+        if is_exact and (beside_own_name or codes != {"2"}):
+            return True
+        raise InputError(
+            f"{label} could hold inspected states, where 0 means failed, or the machine's "
+            f'operating state. Say which: --column "{label}=state" or --column "{label}=ignore"'
+        )
 
     def _check_letters(self, found: dict[int, Target]) -> None:
         """Beside "RTD E", "RTD F" is not in Fahrenheit. Alone, "PD (V)" may be in volts."""

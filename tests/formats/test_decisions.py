@@ -139,6 +139,32 @@ def test_a_lone_value_is_not_taken_for_pd(load):
 def test_a_historians_on_off_state_is_not_a_failure(load):
     assert load(f"Motor,Time,PD,State\nM1,{T},3,0").column("state") == [None]
     assert load(f"asset,time,pd_nc,state\nM1,{T},3,0").column("state") == [0]
+    assert load(f"Asset,Time,PD,State\nM1,{T},3,0").column("state") == [None]
+
+
+def with_states(header):
+    return header + "".join(f"\nM1,2024-03-0{code + 1},3,{code}" for code in range(3))
+
+
+@pytest.mark.parametrize(
+    "header", ["Motor,Time,PD,State", "Asset,Time,pd_nc,State", "motor,timestamp,pd,state"]
+)
+def test_a_state_that_could_be_the_machines_has_to_be_explained(load, header):
+    with pytest.raises(InputError, match=r"(?i)state=state.*state=ignore"):
+        load(with_states(header))
+    assert load(with_states(header), columns=("state=state",)).column("state") == [0, 1, 2]
+    assert load(with_states(header), columns=("state=ignore",)).column("state") == [None] * 3
+
+
+@pytest.mark.parametrize("header", ["asset,time,PD,state", "motor,timestamp,pd_nc,state"])
+def test_the_exact_name_state_needs_no_explaining(load, header):
+    assert load(with_states(header)).column("state") == [0, 1, 2]
+
+
+def test_a_tag_named_state_is_read_beside_pd_only_if_it_is_mapped(load):
+    text = f"Motor,Time,Tag,Value\nM1,{T},PD,3\nM1,{T},State,0"
+    assert 0 not in load(text).column("state")
+    assert 0 in load(text, columns=("State=state",)).column("state")
 
 
 def test_hourly_rows_pass_through_the_repeated_hour_across_chunks(load, monkeypatch):
