@@ -55,7 +55,7 @@ def ack(
     options = options_of(context)
     with options.database() as database:
         alert = desk.acknowledge(database, alert_id, by or _login(), note, now_micros())
-    _confirm(alert, options, as_json)
+    _confirm(alert, options, _wants_json(context, as_json))
 
 
 def shelve(
@@ -79,7 +79,7 @@ def shelve(
     until_us = desk.shelf_end_us(until, duration, options.settings, now_us)
     with options.database() as database:
         alert = desk.shelve(database, alert_id, until_us, by or _login(), note, now_us)
-    _confirm(alert, options, as_json)
+    _confirm(alert, options, _wants_json(context, as_json))
 
 
 def show(context: typer.Context, alert_id: _Id, as_json: JsonFlag = False) -> None:
@@ -93,12 +93,17 @@ def show(context: typer.Context, alert_id: _Id, as_json: JsonFlag = False) -> No
     with options.database() as database, database.read() as connection:
         alert, audit = require_alert(connection, alert_id), load_audit(connection, alert_id)
         latest = latest_by_asset(connection, [alert.asset])
-    if as_json:
+    if _wants_json(context, as_json):
         print_json({**alert.as_document(), "audit": [entry.as_document() for entry in audit]})
         return
     show_alerts([alert], latest, options.settings.zone)
     print_text("")
     show_audit(audit, options.settings.zone)
+
+
+def _wants_json(context: typer.Context, as_json: bool) -> bool:
+    """The flag may come before the subcommand too."""
+    return as_json or bool(context.parent and context.parent.params["as_json"])
 
 
 def _confirm(alert: Alert, options: Options, as_json: bool) -> None:

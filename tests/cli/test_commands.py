@@ -177,3 +177,8 @@ def test_a_standing_alert_keeps_its_message_beside_the_latest_figures(coilwatch)
     assert "has a 75.5% chance" in shown
     assert "state 1, survival 21.4%" in shown
     assert "limits are met" not in shown
+
+
+@pytest.mark.parametrize("step", [["show"], ["ack", "--by", "me"], ["shelve", "--by", "me"]])
+def test_json_may_be_asked_for_before_an_alerts_subcommand(loaded, step):
+    assert loaded("alerts", "--json", *step, 1).json["id"] == 1
