@@ -13,6 +13,8 @@ def test_each_token_opens_only_its_own_routes(plant, serving):
     for method, url, body, statuses in [
         ("GET", "/healthz", None, [200, 200, 200, 200, 200]),
         ("GET", "/readyz", None, [200, 200, 200, 200, 200]),
+        ("HEAD", "/healthz", None, [200, 200, 200, 200, 200]),
+        ("HEAD", "/readyz", None, [200, 200, 200, 200, 200]),
         ("GET", "/metrics", None, [401, 401, 200, 200, 403]),
         ("GET", "/openapi.json", None, [401, 401, 200, 200, 403]),
         ("GET", "/api/v1/assets", None, [401, 401, 200, 200, 403]),

@@ -16,12 +16,14 @@ router = APIRouter(tags=["health"])
 _CHECK_WAIT_S = 4.0
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", openapi_extra={"security": []})
 async def alive() -> Json:
     """The process answers. It ends by itself if its agent stops."""
     return Json({"status": "ok"})
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get(
     "/readyz", responses={503: {"description": "A part is down."}}, openapi_extra={"security": []}
 )
