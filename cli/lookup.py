@@ -6,6 +6,7 @@ from sqlalchemy import Connection
 
 from coilwatch.cli.output import print_note
 from coilwatch.db.assets import load_assets
+from coilwatch.db.sensors import has_sensor, sensor_names
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.root import Settings
 
@@ -18,6 +19,16 @@ def require_asset(connection: Connection, asset: str | None) -> None:
         close = difflib.get_close_matches(asset, names, n=3, cutoff=0.5)
         hint = f" Did you mean {' or '.join(close)}?" if close else ""
         raise InputError(f"no asset is named {asset!r}.{hint}")
+
+
+def note_unknown_sensor(connection: Connection, asset: str, sensor: str) -> None:
+    if sensor and not has_sensor(connection, asset, sensor):
+        names = ", ".join(sensor_names(connection, asset))[:400]
+        known = f"Its sensors: {names}" if names else "It has no named sensor"
+        print_note(
+            f"{asset} has no stored reading from a sensor named {sensor!r}. {known}. "
+            "If the name is a mistake, take the event back with --remove."
+        )
 
 
 def note_outdated(connection: Connection, settings: Settings, asset: str | None) -> None:

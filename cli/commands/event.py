@@ -25,6 +25,7 @@ def event(
     as_json: JsonFlag = False,
 ) -> None:
     """Record that an asset was commissioned, was rewound, failed or had a sensor changed."""
+    from coilwatch.cli.lookup import note_unknown_sensor
     from coilwatch.db.assets import load_assets
     from coilwatch.domain.readings import Source
     from coilwatch.formats.rows import Rows
@@ -46,6 +47,7 @@ def event(
             with pipeline.database.read() as connection:
                 if not load_assets(connection, [checked.asset]):
                     print_note(f"{checked.asset} is a new asset.")
+                note_unknown_sensor(connection, checked.asset, checked.sensor)
             is_new = pipeline.process(batch).ledger.receipt().accepted
             result = "recorded" if is_new else "already recorded"
     when = format_time(checked.time_us)

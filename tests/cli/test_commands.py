@@ -182,3 +182,12 @@ def test_a_standing_alert_keeps_its_message_beside_the_latest_figures(coilwatch)
 @pytest.mark.parametrize("step", [["show"], ["ack", "--by", "me"], ["shelve", "--by", "me"]])
 def test_json_may_be_asked_for_before_an_alerts_subcommand(loaded, step):
     assert loaded("alerts", "--json", *step, 1).json["id"] == 1
+
+
+def test_changing_a_sensor_that_the_asset_never_had_is_noted(coilwatch):
+    coilwatch("ingest", write_lines(Path("in.jsonl"), [reading(0, 3, sensor="U")]))
+    change = ("event", "M1", "sensor-changed", "--at", at(1), "--sensor")
+    assert coilwatch(*change, "U").err == ""
+    result = coilwatch(*change, "u", "--json")
+    assert result.json["result"] == "recorded"
+    assert "sensor named 'u'. Its sensors: U." in result.err
