@@ -41,3 +41,21 @@ def note_outdated(connection: Connection, settings: Settings, asset: str | None)
             f"{outdated} of {len(records)} assets were assessed with other settings than these. "
             "`coilwatch replay` recomputes them."
         )
+
+
+def note_misnamed_assets(connection: Connection, settings: Settings) -> None:
+    """Settings for an asset that has yet to report are no mistake, so only near misses count."""
+    if not settings.document.assets:
+        return
+    stored = load_assets(connection)
+    unset = {_loosely(name): name for name in stored if name not in settings.document.assets}
+    for name in settings.document.assets:
+        if name not in stored and (meant := unset.get(_loosely(name))):
+            print_note(
+                f"The settings under [assets] for {name!r} do not apply to {meant!r}: "
+                "the name has to match in case and spacing."
+            )
+
+
+def _loosely(name: str) -> str:
+    return "".join(name.split()).casefold()

@@ -29,6 +29,7 @@ def ingest(
     file_options: "FileOptions",
 ) -> None:
     """Load readings, assess their assets and raise alerts. Loading twice does no harm."""
+    from coilwatch.cli.lookup import note_misnamed_assets
     from coilwatch.cli.receipts import note_reading, note_rejections, receipt_line
     from coilwatch.domain.readings import Receipt
     from coilwatch.formats.files import open_files
@@ -49,6 +50,8 @@ def ingest(
                         raised |= {alert.id for alert in outcome.alerts}
                         raised -= {each.id for each in outcome.alerts if each.status == "cleared"}
                         show(share)
+            with pipeline.database.read() as connection:
+                note_misnamed_assets(connection, options.settings)
     note_rejections(receipt)
     if as_json:
         print_json(receipt.as_document())

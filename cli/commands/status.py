@@ -9,7 +9,7 @@ from coilwatch.cli.output import print_json_list, print_text
 def status(context: typer.Context, asset: AssetArgument = None, as_json: JsonFlag = False) -> None:
     """Show the latest assessment of each asset."""
     from coilwatch.cli.alert_views import show_held
-    from coilwatch.cli.lookup import note_outdated, require_asset
+    from coilwatch.cli.lookup import note_misnamed_assets, note_outdated, require_asset
     from coilwatch.cli.views import NO_DATA, show_assessments
     from coilwatch.db.alerts import load_alerts
     from coilwatch.db.assessments import latest_assessments
@@ -17,6 +17,7 @@ def status(context: typer.Context, asset: AssetArgument = None, as_json: JsonFla
     options = options_of(context)
     with options.database() as database, database.read() as connection:
         require_asset(connection, asset)
+        note_misnamed_assets(connection, options.settings)
         note_outdated(connection, options.settings, asset)
         assessments = latest_assessments(connection, asset)
         standing = load_alerts(connection, None if asset is None else [asset])

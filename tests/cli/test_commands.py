@@ -191,3 +191,13 @@ def test_changing_a_sensor_that_the_asset_never_had_is_noted(coilwatch):
     result = coilwatch(*change, "u", "--json")
     assert result.json["result"] == "recorded"
     assert "sensor named 'u'. Its sensors: U." in result.err
+
+
+@pytest.mark.parametrize(
+    ("name", "noted"), [("m1", True), ("M 1", True), ("M1", False), ("M9", False)]
+)
+def test_settings_that_nearly_name_an_asset_are_noted(coilwatch, name, noted):
+    Path("coilwatch.toml").write_text(f'[assets."{name}"]\nexpected.duty = 0.5\n')
+    file = write_lines(Path("in.jsonl"), [reading(0, 3)])
+    for result in (coilwatch("ingest", file), coilwatch("status", "--json")):
+        assert (f"for '{name}' do not apply to 'M1'" in result.err) == noted
