@@ -3,11 +3,12 @@
 Lengths of time are on the asset's running clock, so a stop is neither silence nor a stuck value.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from coilwatch.alerts.zeros import Zeros
 from coilwatch.domain.readings import LEVEL, TEMPERATURE
 from coilwatch.domain.settings.alerts import AlertRules
 from coilwatch.domain.time import BEGINNING_US, HOUR_US, YEAR_HOURS, describe_hours, format_time
@@ -21,6 +22,8 @@ _PAUSES_ALLOWED, _PAUSES_KEPT, _PAUSE_MEMORY = 3, 16, 6
 _CONTINUOUS_US = 12 * HOUR_US
 _UNKNOWN_PAUSE_US = round(YEAR_HOURS) * HOUR_US
 LIVELY_STEPS, _LIVELY_CHANGES = 32, 28
+_DATING_SLACK_US = 24 * HOUR_US
+"""An event is often dated by its day alone."""
 _HEAT_READINGS, _COOLING_C = 3, 5.0
 
 
@@ -62,23 +65,50 @@ class Channel(Struct, array_like=True):
     streak: int = 0
     """Readings in a row that speak against the present verdict on its temperature."""
     streak_since_us: int = 0
+    zeros: Zeros = field(default_factory=Zeros)
+    dead: bool = False
+    """Its call for the stuck alert is for a fall to zero."""
 
     @property
     def name(self) -> str:
         quantity = "temperature" if self.quantity == TEMPERATURE else "level"
         return f"{quantity} sensor {self.sensor}" if self.sensor else f"the {quantity} sensor"
 
-    def follow(self, samples: Iterable[Sample], rules: AlertRules, floor: float) -> Iterator[Turn]:
-        """Take readings in order. A level below `floor` may be too small to measure."""
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether even ordinary readings would change what it remembers."""
+        return bool(self.calls or self.streak or self.repeats != 1 or self.zeros.is_recent)
+
+    def follow(
+        self, samples: Iterable[Sample], rules: AlertRules, thresholds: Sequence[float]
+    ) -> Iterator[Turn]:
+        """Take readings in order."""
+        worn, floor = thresholds[0], abs(thresholds[0]) / 2
+        can_die = self.quantity == LEVEL and 0 < worn < thresholds[1]
         for sample in samples:
             if SILENT in self.calls:
                 yield self._turn(sample, SILENT, None)
             self._note_pause(sample)
-            if turn := self._check_stuck(sample, rules, floor):
+            self._note_change(sample, floor)
+            if can_die:
+                self.zeros.note(sample.time_us, sample.run_us, sample.value, worn)
+            elif self.zeros.levels:  # The thresholds have changed.
+                self.zeros, self.dead = Zeros(), False
+            if turn := self._check_stuck(sample, rules):
                 yield turn
             if self.quantity == TEMPERATURE and (turn := self._check_heat(sample, rules)):
                 yield turn
             self.time_us, self.run_us, _, self.value = sample
+
+    def end_life(self, time_us: int) -> list[Turn]:
+        """After a failure or a rewind, a level may well be zero."""
+        if self.quantity != LEVEL or time_us < self.zeros.level_at_us - _DATING_SLACK_US:
+            return []
+        self.zeros, self.changes, self.was_lively = Zeros(), 0, False
+        if STUCK not in self.calls or not (self.dead or self.value == 0):
+            return []
+        self.calls, self.dead = [call for call in self.calls if call != STUCK], False
+        return [Turn(time_us, STUCK, None)]
 
     def allowance_us(self, rules: AlertRules) -> int:
         """How long it may give nothing."""
@@ -103,8 +133,8 @@ class Channel(Struct, array_like=True):
         elif sample.run_us - self.unbroken_since_us >= _CONTINUOUS_US:
             self.continuous = True
 
-    def _check_stuck(self, sample: Sample, rules: AlertRules, floor: float) -> Turn | None:
-        """Only a sensor that used to change at nearly every reading can be told to be stuck."""
+    def _note_change(self, sample: Sample, floor: float) -> None:
+        """A level below `floor` may be too small to measure."""
         changed = sample.value != self.value
         self.changes = (2 * self.changes + changed) % 2**LIVELY_STEPS
         if changed:
@@ -113,18 +143,29 @@ class Channel(Struct, array_like=True):
             self.was_lively = self.changes.bit_count() >= _LIVELY_CHANGES and not faint
         else:
             self.repeats += 1
+
+    def _check_stuck(self, sample: Sample, rules: AlertRules) -> Turn | None:
+        """Only a sensor that used to change at nearly every reading can be told to be stuck, unless
+        it has fallen to zero from a worn level."""
         if STUCK in self.calls:
             # One stray value is not a recovery.
-            mended = (self.changes % 2**8).bit_count() >= 3 or STUCK in rules.off
-            return self._turn(sample, STUCK, None) if mended else None
-        if self.repeats < STUCK_READINGS or not self.was_lively or STUCK in rules.off:
-            return None
+            varies = (self.changes % 2**8).bit_count() >= 3
+            mended = self.zeros.is_alive(sample.gap_us) if self.dead else varies
+            return self._turn(sample, STUCK, None) if mended or STUCK in rules.off else None
         lasted_us = sample.run_us - self.repeating_since_us
-        if lasted_us < rules.stuck_after.micros:
+        if lasted_us < rules.stuck_after.micros or STUCK in rules.off:
             return None
+        self.dead = self.zeros.is_dead(sample.gap_us)
+        is_frozen = self.repeats >= STUCK_READINGS and self.was_lively
+        if not (self.dead or (is_frozen and not self.zeros.may_be_a_pause())):
+            return None
+        lasted = f"{describe_hours(lasted_us / HOUR_US)} of running ({self.repeats} readings)"
         finding = (
-            f"{self.name} has read exactly {sample.value:g} for "
-            f"{describe_hours(lasted_us / HOUR_US)} of running ({self.repeats} readings)"
+            f"{self.name} fell from {self.zeros.fell_from:.3g} to exactly 0 and has stayed there "
+            f"for {lasted}. It is probably dead, unless the motor has stopped (send running = "
+            "false) or was rewound (record that)"
+            if self.dead
+            else f"{self.name} has read exactly {sample.value:g} for {lasted}"
         )
         return self._turn(sample, STUCK, finding)
 

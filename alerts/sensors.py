@@ -52,7 +52,8 @@ class Senses(Struct, array_like=True):
         """A changed sensor is forgotten. After a failure or a rewind no reading is expected."""
         if event.kind is not EventKind.SENSOR_CHANGED:
             self.running &= event.kind is EventKind.COMMISSIONED or event.time_us < self.time_us
-            return []
+            ended = () if event.kind is EventKind.COMMISSIONED else self.channels
+            return [turn for channel in ended for turn in channel.end_life(event.time_us)]
         gone = [
             channel
             for channel in self.channels
@@ -111,11 +112,13 @@ def follow_readings(
         first, value = segments.starts(owner), readings.values[rows, quantity]
         gap_us = np.diff(run_us[rows], prepend=0)
         gap_us[first] = run_us[rows[first]] - np.array([c.run_us for c in channels])[owner[first]]
-        unsettled = np.array([bool(c.calls or c.streak or c.repeats != 1) for c in channels])
+        unsettled = np.array([channel.is_unsettled for channel in channels])
         notable = (first & unsettled[owner]) | (gap_us > PAUSE_US) | _repeating(value)
         if quantity == TEMPERATURE:
             limit_c = np.array([each.max_temperature_c for each in rules])[owner]
             notable |= value > limit_c - 10
+        else:
+            notable |= value == 0
         kept = _near(notable, _CONTEXT_ROWS, _CONTEXT_ROWS) | _near(
             segments.ends(first), 0, LIVELY_STEPS + 2
         )
@@ -125,8 +128,8 @@ def follow_readings(
         edges = np.searchsorted(owner[kept], np.arange(len(channels) + 1)).tolist()
         for number, (asset, channel) in enumerate(zip(assets, channels, strict=True)):
             if own := samples[edges[number] : edges[number + 1]]:
-                floor = abs(settings.profile(asset).indicator.thresholds[0]) / 2
-                turns[asset] += channel.follow(own, rules[number], floor)
+                thresholds = settings.profile(asset).indicator.thresholds
+                turns[asset] += channel.follow(own, rules[number], thresholds)
                 channel.heard_at_us = now_us
     return turns
 

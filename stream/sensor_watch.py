@@ -40,7 +40,7 @@ _WORDING = {
     STUCK: _Wording(
         "warning",
         "The assessment may be wrong. Check the sensor, and whether a gateway repeats its value.",
-        "the value varies again, or the sensor was changed",
+        "the value varies again, the sensor was changed, or the winding's life ended",
     ),
     HOT: _Wording(
         "critical",
