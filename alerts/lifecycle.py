@@ -54,11 +54,14 @@ class AlertBook:
         closed = following is not None
         for policy in self._policies:
             alert = book.get(policy.name)
-            if alert and (reason := self._reason_to_clear(alert, policy, assessment, closed)):
+            superseded = policy is not FAILED and FAILED.name in book
+            reason = alert and self._reason_to_clear(alert, policy, assessment, superseded, closed)
+            if alert and reason:
                 del book[policy.name]
                 if book is self._standing:
                     self._clear(alert, assessment.as_of_us, reason)
-            if policy.name not in book and self._calls_for(policy, assessment):
+            is_open = not superseded and policy.name not in book
+            if is_open and policy.breached(assessment, self._maintenance):
                 book[policy.name] = self._new_alert(policy, assessment)
                 if book is self._standing:
                     self.changed.append(book[policy.name])
@@ -85,23 +88,19 @@ class AlertBook:
     def _raised_before(self, time_us: int) -> dict[str, Alert]:
         return {name: each for name, each in self._standing.items() if each.raised_at_us < time_us}
 
-    def _calls_for(self, policy: Policy, assessment: Assessment) -> bool:
-        superseded = policy is not FAILED and FAILED.breached(assessment, self._maintenance)
-        return not superseded and policy.breached(assessment, self._maintenance)
-
     def _reason_to_clear(
-        self, alert: Alert, policy: Policy, assessment: Assessment, closed: bool
+        self, alert: Alert, policy: Policy, assessment: Assessment, superseded: bool, closed: bool
     ) -> str | None:
         if assessment.life != alert.life:
             return "a new life began"
-        if policy is not FAILED and FAILED.breached(assessment, self._maintenance):
+        if superseded:
             return "superseded by the failed alert"
         if policy.breached(assessment, self._maintenance):
             return None
         if policy is self._doubling:
             return self._doubling.reason_to_clear()
         is_over = is_mended(policy, alert, assessment, self._maintenance) and (
-            policy is FAILED or self._recovery.is_certain(alert, policy, assessment, closed=closed)
+            self._recovery.is_certain(alert, policy, assessment, closed=closed)
         )
         return "the condition improved" if is_over else None
 
@@ -112,7 +111,8 @@ class AlertBook:
             policy=policy.name,
             severity=policy.severity,
             state=assessment.state,
-            on_one_reading=policy in PREVENTIVE and self._recovery.rests_on_one_reading(assessment),
+            on_one_reading=policy is not self._doubling
+            and self._recovery.rests_on_one_reading(assessment),
             raised_at_us=assessment.as_of_us,
             message=policy.message(assessment, self._maintenance),
         )

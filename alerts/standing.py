@@ -1,23 +1,27 @@
 """What to say beside a standing alert, whose own message never changes."""
 
-from coilwatch.alerts.policies import PREVENTIVE
+from coilwatch.alerts.policies import FAILED, PREVENTIVE
 from coilwatch.domain.alert import Alert
 from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.time import describe_hours
 
 HELD = (
-    "The limits are met for now, but the alert stands until measurements show a lasting recovery."
+    "The condition is better now, but the alert stands until measurements show a lasting recovery."
 )
 
 
 def is_held(alert: Alert, latest: Assessment | None) -> bool:
-    """Whether it calls for maintenance while the latest assessment does not."""
-    return _rests_on_forecast(alert) and latest is not None and latest.action == "none"
+    """Whether it calls for more than the latest assessment does."""
+    if latest is None or not _rests_on_condition(alert):
+        return False
+    return latest.action != "corrective" if alert.policy == FAILED.name else latest.action == "none"
 
 
 def present_figures(alert: Alert, latest: Assessment | None) -> str:
-    """Empty unless the alert's message quotes a forecast."""
-    if not (_rests_on_forecast(alert) and latest and latest.rul and latest.survival is not None):
+    """Empty unless the alert's message may have been overtaken."""
+    if not (_rests_on_condition(alert) and latest and latest.rul and latest.survival is not None):
+        return ""
+    if latest.action == "corrective":
         return ""
     rul, model = latest.rul, "a fitted model" if latest.fitted else "illustrative rates"
     figures = (
@@ -28,5 +32,6 @@ def present_figures(alert: Alert, latest: Assessment | None) -> str:
     return f"{figures} {HELD}" if is_held(alert, latest) else figures
 
 
-def _rests_on_forecast(alert: Alert) -> bool:
-    return alert.status != "cleared" and any(alert.policy == each.name for each in PREVENTIVE)
+def _rests_on_condition(alert: Alert) -> bool:
+    names = [policy.name for policy in (FAILED, *PREVENTIVE)]
+    return alert.status != "cleared" and alert.policy in names

@@ -109,3 +109,16 @@ def test_a_steady_asset_reads_no_earlier_windows(plant, monkeypatch, level):
     for row in series([level] * 30, 6):
         plant.send(row)
     assert plant.status().readings == 30
+
+
+@pytest.mark.parametrize("size", [7, 10_000])
+def test_a_weekly_cycle_across_the_failure_threshold_raises_one_alert(plant, size):
+    hours = np.arange(0, 26 * DAY, 3)
+    levels = [*np.where(hours % WEEK < 5 * DAY, 26, 16), *[16] * 12 * 8]
+    rows = series(levels, 3)
+    for first in range(0, len(rows), size):
+        plant.send(rows[first : first + size])
+    failed, *later = plant.alerts()
+    assert (failed.policy, failed.cleared_at_us) == ("failed", parse_time(at((26 + 8) * DAY + 21)))
+    assert {alert.raised_at_us for alert in later} == {failed.cleared_at_us}
+    assert plant.standing() == ["rul", "survival"]

@@ -166,7 +166,7 @@ def test_a_held_alert_is_explained_beside_an_action_of_none(coilwatch):
     rows = series([11.7] * 240 + [6.3] * 120, 1)
     coilwatch("ingest", write_lines(Path("in.jsonl"), rows))
     assert coilwatch("status", "--json").json[0]["action"] == "none"
-    assert "M1 has alert 1 (survival). The limits are met for now" in coilwatch("status").out
+    assert "M1 has alert 1 (survival). The condition is better now" in coilwatch("status").out
     assert "lasting recovery" in " ".join(coilwatch("alerts").out.split())
 
 
@@ -176,7 +176,7 @@ def test_a_standing_alert_keeps_its_message_beside_the_latest_figures(coilwatch)
     shown = " ".join(coilwatch("alerts", "show", 1).out.split())
     assert "has a 75.5% chance" in shown
     assert "state 1, survival 21.4%" in shown
-    assert "limits are met" not in shown
+    assert "is better now" not in shown
 
 
 @pytest.mark.parametrize("step", [["show"], ["ack", "--by", "me"], ["shelve", "--by", "me"]])
