@@ -4,12 +4,12 @@ A tick is a 60th of a block: a minute, in a daily window. Having it between read
 means that however fast a sensor is, a block in progress can be remembered as 60 numbers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self, TypeVar
 
 import numpy as np
 
-from coilwatch.domain.arrays import Floats, Ints
+from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.scale import Scale
 from coilwatch.estimators.windowing import segments
 from coilwatch.estimators.windowing.pooling import BLOCKS_PER_WINDOW, robust_middle
@@ -34,6 +34,9 @@ class Samples:
     value: Floats
     size: Ints
     """How many readings each sample stands for."""
+
+    def take(self, rows: Bools) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     def medians(self, period: Ints, scale: Scale) -> Self:
         """One sample per track and period, with its last time and its first running clock."""

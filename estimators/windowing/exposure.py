@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
+from coilwatch.domain.arrays import Floats
 from coilwatch.domain.time import YEAR_HOURS
 from coilwatch.estimators.arrhenius import Arrhenius
 from coilwatch.estimators.windowing import segments
@@ -22,36 +23,28 @@ class Heat(Struct, frozen=True, array_like=True, gc=False):
     """One temperature sensor's time-weighted sums over one window."""
 
     window: int
-    running_us: int
     weight: float
     weighted_factor: float
     weighted_celsius: float
 
 
 def sum_heat(
-    earlier: Sequence[Heat | None], samples: Samples, law: Arrhenius, window_us: int
+    earlier: Sequence[Heat | None], samples: Samples, weight: Floats, law: Arrhenius, window_us: int
 ) -> list[tuple[int, int, Heat]]:
-    """(slot, track, sums) for each window that a track has readings in, continuing `earlier`.
-
-    A reading weighs the running time since the one before it, up to one block.
-    """
-    first = segments.starts(samples.track)
-    since_us = np.diff(samples.running_us, prepend=0)
-    since_us[first] = [
-        now - heat.running_us if heat else 0
-        for now, heat in zip(samples.running_us[first].tolist(), earlier, strict=True)
-    ]
-    weight = np.clip(since_us, 1, window_us // BLOCKS_PER_WINDOW).astype(np.float64)
+    """(slot, track, sums) for each window in which a track has weight, continuing `earlier`."""
+    if not (counts := weight > 0).all():
+        samples, weight = samples.take(counts), weight[counts]
     window = samples.time_us // window_us
     start = segments.starts(samples.track, window)
     terms = np.stack([weight, weight * law.factor(samples.value), weight * samples.value])
     # bincount adds strictly in order, so sums that are carried on equal sums made in one go.
-    for row, heat in zip(np.flatnonzero(first).tolist(), earlier, strict=True):
-        if heat and heat.window == window[row]:
+    first = np.flatnonzero(segments.starts(samples.track))
+    for row, track in zip(first.tolist(), samples.track[first].tolist(), strict=True):
+        if (heat := earlier[track]) and heat.window == window[row]:
             terms[:, row] += heat.weight, heat.weighted_factor, heat.weighted_celsius
     group, last = segments.numbering(start), segments.ends(start)
     sums = (np.bincount(group, term).tolist() for term in terms)
-    heats = map(Heat, window[last].tolist(), samples.running_us[last].tolist(), *sums)
+    heats = map(Heat, window[last].tolist(), *sums)
     return list(zip(samples.slot[last].tolist(), samples.track[last].tolist(), heats, strict=True))
 
 

@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from coilwatch.estimators.windowing.exposure import Exposure, Heat, Totals
+from coilwatch.estimators.windowing.thermometer import Thermometer
 from coilwatch.estimators.windowing.track import Track
 from coilwatch.estimators.windowing.window import Window
 
@@ -30,6 +31,7 @@ class Life(Struct, array_like=True):
     inspected: tuple[int, int] | None = None
     """The time and result of the last direct inspection."""
     heat: dict[str, Heat] = {}
+    thermometers: dict[str, Thermometer] = {}
     anchor: float | None = None
     """The wear when every sensor was last changed. A sensor with a new name starts from it."""
 

@@ -20,6 +20,7 @@ from coilwatch.estimators.windowing.exposure import Exposure, Heat, sum_heat
 from coilwatch.estimators.windowing.levels import LevelFollower
 from coilwatch.estimators.windowing.memory import Life, Memory, OpenWindow
 from coilwatch.estimators.windowing.pooling import DEADBAND
+from coilwatch.estimators.windowing.thermometer import HeatScreen, Thermometer
 from coilwatch.estimators.windowing.track import Level, Track
 from coilwatch.estimators.windowing.window import UNKNOWN_STATE, Window
 
@@ -33,6 +34,7 @@ class Windower:
         self.law = law
         self._scale = Scale(profile.indicator.thresholds)
         self._levels = LevelFollower(profile.indicator, confirm=profile.model.learn)
+        self._heat = HeatScreen(profile.indicator, law)
         self._duty = profile.expected.duty
         celsius = profile.expected.temperature_c
         self._factor = None if celsius is None else float(law.factor(celsius))
@@ -59,8 +61,7 @@ class Windower:
                 levels[number].append((tracks[track], level))
         heats: defaultdict[int, dict[str, Heat]] = defaultdict(dict)
         if found := _samples(readings, TEMPERATURE, running, slot, running_us):
-            earlier = [_life(memories[index]).heat.get(sensor) for index, sensor in found[0]]
-            for number, track, heat in sum_heat(earlier, found[1], self.law, self.window_us):
+            for number, track, heat in self._sum_heat(memories, *found):
                 heats[number][found[0][track][1]] = heat
         inspections = _inspections(readings, slot)
 
@@ -91,6 +92,15 @@ class Windower:
             self._begin_life(memory, event.time_us, from_new=True)
             if memory.open:
                 self._assess(memory, closed)
+
+    def _sum_heat(
+        self, memories: Sequence[Memory], names: list[tuple[int, str]], samples: Samples
+    ) -> list[tuple[int, int, Heat]]:
+        owners = [(_life(memories[index]), sensor) for index, sensor in names]
+        sensors = [life.thermometers.setdefault(sensor, Thermometer()) for life, sensor in owners]
+        earlier = [life.heat.get(sensor) for life, sensor in owners]
+        weight = self._heat.weigh(sensors, samples)
+        return sum_heat(earlier, samples, weight, self.law, self.window_us)
 
     def _begin_life(self, memory: Memory, time_us: int, *, from_new: bool) -> Life:
         earlier = memory.open

@@ -1,11 +1,20 @@
 """Thermal age, and the duty and heat that forecasts assume."""
 
+import numpy as np
 import pytest
 
-from support import AS_GIVEN, DAY, HALF_YEAR, YEAR, reading, series
+from support import AS_GIVEN, DAY, HALF_YEAR, MINUTE, YEAR, reading, series
 
 STATE_4_MEAN_HOURS = 4.8588 * YEAR
 FACTOR_AT_110, FACTOR_AT_90 = 1.9614, 0.49126
+
+
+def factor(celsius):
+    return np.exp(0.83 * 11604.518 * (1 / 373.15 - 1 / (np.asarray(celsius) + 273.15)))
+
+
+def heated(temperatures, step, pd_nc=3):
+    return [reading(i * step, pd_nc, temperature_c=float(c)) for i, c in enumerate(temperatures)]
 
 
 @pytest.mark.parametrize("step", [1, DAY, HALF_YEAR])
@@ -64,3 +73,75 @@ def test_a_life_beyond_the_horizon_is_capped_and_flagged(plant):
     assert rul.capped
     assert rul.p05 == rul.p95 == 50 * YEAR
     assert rul.mean == pytest.approx(50 * YEAR)
+
+
+@pytest.mark.parametrize("spike", [160, 200, 390])
+@pytest.mark.parametrize(
+    ("step", "place"), [(MINUTE, 1440), (1, 48), (1, 60), (DAY, 30), (7 * DAY, 30)]
+)
+def test_one_false_temperature_changes_nothing(new_plant, step, place, spike):
+    plant = new_plant(AS_GIVEN)
+    rows = heated([95] * place + [spike] + [95] * 5, step)
+    for batch in (rows[:place], rows[place], rows[place + 1 :]):
+        plant.send(batch)
+        status = plant.status()
+        assert status.rul.mean == pytest.approx(STATE_4_MEAN_HOURS / factor(95), rel=1e-4)
+        assert status.thermal_age_hours == pytest.approx(status.running_hours * factor(95))
+    assert plant.alerts() == []
+
+
+@pytest.mark.parametrize("spike", [200, 390])
+@pytest.mark.parametrize("place", [0, 3])
+@pytest.mark.parametrize("step", [DAY, HALF_YEAR])
+def test_a_false_first_or_inspected_temperature_changes_nothing(plant, step, place, spike):
+    plant.send(heated([100] * place + [spike, 100], step))
+    assert [each.expected_temperature_c for each in plant.history()] == [100] * (place + 2)
+
+
+@pytest.mark.parametrize("celsius", [120, 170])
+def test_a_lone_plausible_temperature_counts_at_once(new_plant, celsius):
+    plant = new_plant(AS_GIVEN)
+    plant.send(heated([celsius], 1))
+    assert plant.status().rul.mean == pytest.approx(STATE_4_MEAN_HOURS / factor(celsius), rel=1e-4)
+    plant.send(heated([celsius, 80, celsius], 2 * YEAR))
+    assert plant.status().expected_temperature_c == pytest.approx(celsius)
+
+
+@pytest.mark.parametrize("rail", [-50, 0, 200, 327.67])
+@pytest.mark.parametrize("step", [1, DAY])
+def test_days_at_a_rail_age_at_the_usual_rate(plant, step, rail):
+    plant.send(heated(np.repeat([95, rail, 95], np.array([100, 20, 2]) * DAY // step), step))
+    status = plant.status()
+    assert status.thermal_age_hours == pytest.approx(status.running_hours * factor(95), rel=0.01)
+    assert status.expected_temperature_c == pytest.approx(95, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        100 + 30 * np.sin(np.arange(24) * np.pi / 12),
+        [80, 140] * 12,
+        [80] * 12 + [140] * 12,
+        [-10, 20, 70] + [110] * 21,
+        [95] * 8 + [170] * 6 + [95] * 10,
+        [95] * 8 + [130, 165, 200, 165] + [95] * 12,
+    ],
+    ids=["cycle", "alternating", "steps", "cold start", "sudden overheat", "gradual overheat"],
+)
+def test_real_variation_gives_the_exact_mean_factor(plant, day):
+    plant.send(heated(np.tile(day, 10), 1))
+    *_, before, last = plant.history()
+    aged = last.thermal_age_hours - before.thermal_age_hours
+    assert aged == pytest.approx(factor(day).sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize("overheat", [[170], [210, 211]])
+@pytest.mark.parametrize("step", [MINUTE, 1, DAY, 7 * DAY])
+def test_a_lasting_overheat_counts(plant, step, overheat):
+    plant.send(heated([95] * 20 + overheat * 30, step))
+    assert plant.status().expected_temperature_c > overheat[0] - 15
+
+
+def test_a_life_test_that_is_hot_from_the_start_ages_in_full(plant):
+    plant.send(heated([237] * 5, 125))
+    assert plant.status().thermal_age_hours == pytest.approx(500 * factor(237))

@@ -51,9 +51,24 @@ def eventful_life(random, asset):
     return rows
 
 
+def faulty_life(random, asset):
+    """Spells in which the sensors fail in one way or another."""
+    rows, hours, level = [], float(random.integers(0, 100)), random.uniform(2, 20)
+    step = random.choice([10 * MINUTE, 1, 5, DAY])
+    for _ in range(random.integers(6, 12)):
+        heat = random.choice([95, 95, 170, 210, 390, 0, -50, 25])
+        flutter = random.choice([0, 2])
+        for _ in range(random.choice([1, 2, 10, 40, 80])):
+            hours += step
+            celsius = 230 if random.random() < 0.03 else random.normal(heat, flutter)
+            pd_nc = level * random.lognormal(0, 0.05)
+            rows.append(reading(hours, pd_nc, asset, temperature_c=celsius))
+    return rows
+
+
 def fleet(seed):
     random = np.random.default_rng(seed)
-    rows = eventful_life(random, "A") + eventful_life(random, "B")
+    rows = eventful_life(random, "A") + eventful_life(random, "B") + faulty_life(random, "C")
     return random, sorted(rows, key=time_of)
 
 
@@ -101,14 +116,17 @@ def test_shuffled_and_duplicated_input_gives_the_same_history(new_plant, seed, s
     assert plant.status("A") == expected.status("A")
 
 
+@pytest.mark.parametrize("asset", ["A", "C"])
 @given(SEEDS, SETTINGS)
-def test_cutting_off_later_readings_leaves_earlier_assessments_unchanged(new_plant, seed, settings):
+def test_cutting_off_later_readings_leaves_earlier_assessments_unchanged(
+    new_plant, asset, seed, settings
+):
     random, rows = fleet(seed)
-    whole = undisturbed(new_plant, rows, settings).history("A")
+    whole = undisturbed(new_plant, rows, settings).history(asset)
     last = whole[random.integers(len(whole))]
     known = [row for row in rows if time_of(row).timestamp() * 1e6 <= last.as_of_us + 0.5]
     expected = [each for each in whole if each.as_of_us <= last.as_of_us]
-    assert undisturbed(new_plant, known, settings).history("A")[: len(expected)] == expected
+    assert undisturbed(new_plant, known, settings).history(asset)[: len(expected)] == expected
 
 
 @given(SEEDS, SETTINGS)
@@ -120,6 +138,16 @@ def test_replay_in_small_pages_changes_nothing(new_plant, monkeypatch, seed, set
     plant.pipeline.replay()
     assert plant.history() == history
     assert plant.alerts() == alerts
+
+
+@given(SEEDS, SETTINGS)
+def test_sensor_faults_give_the_same_history_in_small_batches(new_plant, seed, settings):
+    random = np.random.default_rng(seed)
+    rows = sorted(faulty_life(random, "A") + faulty_life(random, "B"), key=time_of)
+    plant = new_plant(settings)
+    for piece in split(rows, random, 80):
+        plant.send(piece)
+    assert plant.history() == undisturbed(new_plant, rows, settings).history()
 
 
 def test_readings_sent_one_at_a_time_give_the_same_history(new_plant):
