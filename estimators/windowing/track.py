@@ -2,9 +2,10 @@
 
 from statistics import median
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from coilwatch.domain.assessment import BEST_STATE
+from coilwatch.estimators.windowing.dropouts import Pulse
 from coilwatch.estimators.windowing.pooling import SMALLEST_POOL
 
 
@@ -43,6 +44,7 @@ class Track(Struct, array_like=True):
     """After a sensor change, the wear that the new sensor's first blocks are taken to show."""
     level: Level | None = None
     filling: Filling | None = None
+    pulse: Pulse = field(default_factory=Pulse)
 
     def reopen(self) -> Filling:
         """Take back the newest block, which has more readings to come."""
@@ -62,3 +64,4 @@ class Track(Struct, array_like=True):
         self.anchor = self.steady_wear()
         self.blocks, self.values, self.counts = [], [], []
         self.gain, self.offset = 1.0, 0.0
+        self.pulse.rescaled = True

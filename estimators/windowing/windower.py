@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from coilwatch.domain.time import HOUR_US
 from coilwatch.estimators.arrhenius import Arrhenius
 from coilwatch.estimators.windowing import segments
 from coilwatch.estimators.windowing.blocks import Samples
+from coilwatch.estimators.windowing.dropouts import DropoutScreen, Pulse
 from coilwatch.estimators.windowing.exposure import Exposure, Heat, sum_heat
 from coilwatch.estimators.windowing.levels import LevelFollower
 from coilwatch.estimators.windowing.memory import Life, Memory, OpenWindow
@@ -34,6 +36,7 @@ class Windower:
         self.law = law
         self._scale = Scale(profile.indicator.thresholds)
         self._levels = LevelFollower(profile.indicator, confirm=profile.model.learn)
+        self._dropouts = DropoutScreen(profile.indicator, confirm=profile.model.learn)
         self._heat = HeatScreen(profile.indicator, law)
         self._duty = profile.expected.duty
         celsius = profile.expected.temperature_c
@@ -57,8 +60,8 @@ class Windower:
         levels: defaultdict[int, list[tuple[Track, Level]]] = defaultdict(list)
         if found := _samples(readings, LEVEL, running, slot, running_us):
             tracks = [_track(memories[index], sensor) for index, sensor in found[0]]
-            for number, track, level in self._levels.follow(tracks, found[1]):
-                levels[number].append((tracks[track], level))
+            for number, sensor_track, level in self._follow_levels(tracks, found[1]):
+                levels[number].append((sensor_track, level))
         heats: defaultdict[int, dict[str, Heat]] = defaultdict(dict)
         if found := _samples(readings, TEMPERATURE, running, slot, running_us):
             for number, track, heat in self._sum_heat(memories, *found):
@@ -93,6 +96,21 @@ class Windower:
             if memory.open:
                 self._assess(memory, closed)
 
+    def _follow_levels(
+        self, tracks: list[Track], samples: Samples
+    ) -> list[tuple[int, Track, Level]]:
+        if self._dropouts.applies:
+            alive = self._dropouts.alive([track.pulse for track in tracks], samples)
+            if not len(alive.track):
+                return []
+            if len(alive.track) < len(samples.track):
+                first = segments.starts(alive.track)
+                tracks = [tracks[number] for number in alive.track[first].tolist()]
+                alive = replace(alive, track=segments.numbering(first))
+            samples = alive
+        found = self._levels.follow(tracks, samples)
+        return [(slot, tracks[number], level) for slot, number, level in found]
+
     def _sum_heat(
         self, memories: Sequence[Memory], names: list[tuple[int, str]], samples: Samples
     ) -> list[tuple[int, int, Heat]]:
@@ -114,7 +132,9 @@ class Windower:
         )
         # The calibration belongs to the sensor, so it outlives the winding.
         memory.tracks = {
-            sensor: Track(gain=track.gain, offset=track.offset)
+            sensor: Track(
+                gain=track.gain, offset=track.offset, pulse=Pulse(rescaled=track.pulse.rescaled)
+            )
             for sensor, track in memory.tracks.items()
         }
         return memory.life

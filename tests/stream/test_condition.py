@@ -149,3 +149,73 @@ def test_noisy_weekly_readings_short_of_the_threshold_do_not_fail_the_motor(plan
     for seed in range(10):
         plant.send(series([21, 21, *noisy(21, 150, seed)], 7 * DAY, asset=f"M{seed}"))
     assert len({each.asset for each in plant.history() if each.state == 0}) <= 2
+
+
+@pytest.mark.parametrize(
+    ("settings", "step"), [({}, 10 * MINUTE), ({}, 1), ({}, DAY), ({}, 7 * DAY), (AS_GIVEN, 1)]
+)
+def test_a_sensor_that_drops_to_zero_is_no_measurement(new_plant, settings, step):
+    plant, count = new_plant(settings), round(max(40 * DAY / step, 10))
+    plant.send(series([16] * count + [0] * count + [16] + [0] * count, step))
+    assert {(each.state, each.level) for each in plant.history()} == {(1, 16)}
+    assert not plant.status().measured
+    assert {"rul", "survival"} <= set(plant.standing())
+    plant.send(series([30] * count, step, start=(3 * count + 1) * step))
+    assert plant.status().state == 0
+
+
+@pytest.mark.parametrize(
+    "pause", [[reading(719.5, running=False)], []], ids=["one stopped row", "outage"]
+)
+def test_zeros_after_a_pause_are_no_measurement(plant, pause):
+    start = 720 if pause else 720 + 40 * DAY
+    plant.send(series([16] * 720, 1) + pause + series([0] * 720, 1, start))
+    assert (plant.status().state, plant.status().level) == (1, 16)
+    assert {"rul", "survival"} <= set(plant.standing())
+
+
+@pytest.mark.parametrize("stray", [0.1, 80])
+def test_a_stray_value_from_a_sensor_long_dead_is_outvoted(plant, stray):
+    plant.send(series([16] * 72 + [0] * 40 * DAY + [stray] + [0] * 48, 1))
+    assert {(each.state, each.level) for each in plant.history()} == {(1, 16)}
+
+
+def test_a_sensor_that_read_zero_long_ago_can_still_be_seen_to_die(plant):
+    plant.send(series([0] * 300 + [16] * 70 + [0] * 10, DAY))
+    assert (plant.status().state, plant.status().level) == (1, 16)
+
+
+@pytest.mark.parametrize("opening", [[], [5] * 6], ids=["from the start", "after a while"])
+@pytest.mark.parametrize("step", [1, DAY, 7 * DAY, 30 * DAY])
+def test_a_series_that_is_often_zero_is_read_as_it_stands(plant, step, opening):
+    often = 5 * (np.random.default_rng(0).random(150) < 0.4)
+    plant.send(series([*opening, *often, 5, 5, 5, *[0] * 30], step))
+    status = plant.status()
+    assert (status.state, status.level, status.measured) == (5, 0, True)
+
+
+@pytest.mark.parametrize("earlier", [0, 1])
+def test_zero_is_a_measurement_on_a_sound_winding(plant, earlier):
+    plant.send(series([earlier] * 72 + [0] * 72, 1))
+    assert (plant.status().level, plant.status().measured) == (0, True)
+
+
+def test_zero_after_a_rewind_is_a_measurement(plant):
+    plant.send([*series([16] * 72 + [0] * 72, 1), reading(100, event="rewound")])
+    assert (plant.status().state, plant.status().level, plant.status().measured) == (5, 0, True)
+
+
+@pytest.mark.parametrize(
+    ("thresholds", "earlier", "state"), [([50, 40, 30, 20, 10], 35, 0), ([-6, -3, 3, 6, 9], 7, 3)]
+)
+def test_zero_is_an_ordinary_value_on_other_scales(new_plant, thresholds, earlier, state):
+    plant = new_plant({"indicator": {"thresholds": thresholds}})
+    plant.send([reading(hour, value=earlier * (hour < 72)) for hour in range(144)])
+    assert (plant.status().state, plant.status().level) == (state, 0)
+
+
+@pytest.mark.parametrize(("settings", "step"), [(AS_GIVEN, DAY), ({}, HALF_YEAR)])
+def test_a_zero_that_is_taken_as_it_stands_sets_the_state(new_plant, settings, step):
+    plant = new_plant(settings)
+    plant.send(series([16] * 6 + [0], step))
+    assert plant.status().state == 5

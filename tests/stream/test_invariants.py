@@ -58,10 +58,11 @@ def faulty_life(random, asset):
     for _ in range(random.integers(6, 12)):
         heat = random.choice([95, 95, 170, 210, 390, 0, -50, 25])
         flutter = random.choice([0, 2])
+        zeros = random.choice([0, 0, 0, 0.6, 1])
         for _ in range(random.choice([1, 2, 10, 40, 80])):
             hours += step
             celsius = 230 if random.random() < 0.03 else random.normal(heat, flutter)
-            pd_nc = level * random.lognormal(0, 0.05)
+            pd_nc = level * random.lognormal(0, 0.05) * (random.random() >= zeros)
             rows.append(reading(hours, pd_nc, asset, temperature_c=celsius))
     return rows
 

@@ -1,0 +1,137 @@
+"""Tells a level sensor that has died, and reads exactly zero, from one that sees no discharge.
+
+Insulation does not heal, so a sudden fall to zero from a worn level is no measurement. Many sound
+sensors read zero much of the time, though, so each is judged by its own habit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+from msgspec import Struct
+
+from coilwatch.domain.arrays import Bools, Floats, Ints
+from coilwatch.domain.settings.profile import Indicator
+from coilwatch.domain.time import HOUR_US
+from coilwatch.estimators.windowing import segments
+from coilwatch.estimators.windowing.blocks import Samples
+from coilwatch.estimators.windowing.pooling import SMALLEST_POOL
+
+_FEWEST_READINGS = 3
+_HABIT_US = 60 * 24 * HOUR_US
+_ZERO_WEIGHT = 2
+"""Zero becomes a habit where it is read for over a third of the time."""
+_TELLING_ZEROS = 2
+"""So many of each dropout count towards the habit. A series that is often zero is then learnt
+even if it starts without one, while one long dropout never comes to look usual."""
+
+
+class Pulse(Struct, array_like=True):
+    """What is remembered about one sensor's zeros."""
+
+    running_us: int | None = None
+    gap_us: int = 0
+    """The running time between its last two readings."""
+    habit_us: int = 0
+    """Weighted time at zero less time away from it, within bounds. Zero is usual while positive."""
+    recent: tuple[float, ...] = ()
+    """The last few readings that were not zero."""
+    zeros: int = 0
+    """How many zeros in a row it has just given."""
+    dead: bool = False
+    dead_us: int = 0
+    """All the running time that it has spent dead."""
+    rescaled: bool = False
+    """Since a sensor change, a small reading may stand for a worn level."""
+
+
+class DropoutScreen:
+    def __init__(self, indicator: Indicator, *, confirm: bool) -> None:
+        self._worn, second = indicator.thresholds[:2]
+        self.applies = 0 < self._worn < second
+        self._dense_us = indicator.window.micros // 2
+        self._gap_us = indicator.inspection_gap.micros
+        self._confirm = confirm
+
+    def alive(self, pulses: Sequence[Pulse], samples: Samples) -> Samples:
+        """Advance the pulses, one to a track. Returns the readings that are measurements.
+
+        Dead time is taken off their clock. It is not silence, so a stray value from a sensor
+        long dead must not pass for an inspection.
+        """
+        first, zero = segments.starts(samples.track), samples.value == 0
+        gap_us = np.diff(samples.running_us, prepend=0)
+        gap_us[first] = [
+            0 if pulse.running_us is None else now_us - pulse.running_us
+            for pulse, now_us in zip(pulses, samples.running_us[first].tolist(), strict=True)
+        ]
+        # The shorter of the last two gaps, so that an outage does not pass for the cadence.
+        step_us = np.roll(gap_us, 1)
+        step_us[first] = [pulse.gap_us for pulse in pulses]
+        step_us = np.minimum(step_us, gap_us)
+        dead = self._judge_spells(pulses, samples, zero, gap_us, step_us)
+
+        ends = np.flatnonzero(segments.ends(first))
+        facts = samples.running_us[ends].tolist(), gap_us[ends].tolist()
+        for pulse, running_us, since_us in zip(pulses, *facts, strict=True):
+            pulse.running_us, pulse.gap_us = running_us, since_us
+        earlier_us = np.array([pulse.dead_us for pulse in pulses])
+        if not (dead.any() or earlier_us.any()):
+            return samples
+        dead_us = earlier_us[samples.track] + segments.running_sum(gap_us * dead, first)
+        for pulse, total_us in zip(pulses, dead_us[ends].tolist(), strict=True):
+            pulse.dead_us = total_us
+        return replace(samples, running_us=samples.running_us - dead_us).take(~dead)
+
+    def _judge_spells(
+        self, pulses: Sequence[Pulse], samples: Samples, zero: Bools, gap_us: Ints, step_us: Ints
+    ) -> Bools:
+        """A spell is a track's readings in a row that are all zero, or all not."""
+        starts = np.flatnonzero(segments.starts(samples.track, zero.view(np.int8)))
+        ends, is_zero = np.append(starts[1:], len(zero)), zero[starts]
+        if self._confirm:
+            doubted = step_us[starts] < self._gap_us
+        else:
+            doubted = (step_us[starts] < self._dense_us) & (gap_us[starts] < self._gap_us)
+        moves_us = (np.add.reduceat(step_us, starts) * np.where(is_zero, _ZERO_WEIGHT, -1)).tolist()
+        zero_spells, dead = is_zero.tolist(), np.zeros(len(zero), dtype=bool)
+
+        edges = np.searchsorted(samples.track[starts], np.arange(len(pulses) + 1)).tolist()
+        for pulse, (first, end) in zip(pulses, pairwise(edges), strict=True):
+            habit_us, seen = pulse.habit_us, starts[first]
+            for spell in range(first, end):
+                move_us = moves_us[spell]
+                if zero_spells[spell] and (habit_us < 0 or spell == first):
+                    rows = slice(starts[spell], ends[spell])
+                    if spell > first or not pulse.zeros:
+                        _remember(pulse, samples.value[seen : rows.start])
+                        seen, pulse.zeros = rows.start, 0
+                        pulse.dead = bool(doubted[spell]) and habit_us < 0 and self._was_worn(pulse)
+                    if pulse.dead:
+                        dead[rows] = True
+                        telling = step_us[rows][: max(_TELLING_ZEROS - pulse.zeros, 0)]
+                        move_us = _ZERO_WEIGHT * int(telling.sum())
+                habit_us += move_us
+                if not -_HABIT_US <= habit_us <= _HABIT_US:
+                    habit_us = _HABIT_US if habit_us > 0 else -_HABIT_US
+            start, stop = int(starts[end - 1]), int(ends[end - 1])
+            _remember(pulse, samples.value[seen:stop])
+            carried = pulse.zeros if end - first == 1 else 0
+            pulse.zeros = carried + stop - start if zero_spells[end - 1] else 0
+            pulse.habit_us, pulse.dead = habit_us, bool(dead[start])
+        return dead
+
+    def _was_worn(self, pulse: Pulse) -> bool:
+        if len(pulse.recent) < _FEWEST_READINGS:
+            return False
+        level = median(pulse.recent)
+        return level >= self._worn or (pulse.rescaled and level > 0)
+
+
+def _remember(pulse: Pulse, values: Floats) -> None:
+    newest = values[-SMALLEST_POOL:].tolist()
+    if 0 in newest:
+        newest = values[values != 0][-SMALLEST_POOL:].tolist()
+    pulse.recent = (*pulse.recent, *newest)[-SMALLEST_POOL:]
