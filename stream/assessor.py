@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from operator import attrgetter
 
 import msgspec
 import numpy as np
@@ -133,17 +131,24 @@ class Assessor:
     def _believe(
         self, walks: Mapping[str, Walk], saved: Mapping[str, Floats], columns: Windows
     ) -> tuple[Floats, Floats]:
-        """The belief before and after each window. A new life starts from the fleet's prior."""
-        initial, lengths = [], []
+        """The belief before and after each window. A new life starts from the fleet's prior, and
+        so does a window that starts afresh."""
+        starts, initial, inherited, row = [], [], {}, 0
         for asset, walk in walks.items():
-            for later, (_, life) in enumerate(groupby(walk.windows, attrgetter("life"))):
-                initial.append(self.model.start() if later else saved[asset])
-                lengths.append(len(list(life)))
-        if not lengths:
+            life = None
+            for window in walk.windows:
+                if window.life != life:
+                    inherited[row] = saved[asset] if life is None else self.model.start()
+                if window.life != life or window.afresh:
+                    starts.append(row)
+                    initial.append(self.model.start() if window.afresh else inherited[row])
+                life, row = window.life, row + 1
+        if not starts:
             return np.empty(0), np.empty(0)
-        after = follow(self.model, np.array(initial), columns, lengths)
+        after = follow(self.model, np.array(initial), columns, np.diff(starts, append=row))
+        # A checkpoint keeps the belief that is forgotten, as late input may call for it again.
         before = np.roll(after, 1, axis=0)
-        before[np.cumsum(lengths) - lengths] = initial
+        before[list(inherited)] = list(inherited.values())
         return before, after
 
     def _pauses(self, stretch: Stretch, time_us: Ints) -> dict[int, int]:

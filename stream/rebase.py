@@ -27,6 +27,7 @@ def rebase(connection: Connection, assessor: Assessor, cut: Checkpoint) -> Check
     windows, memory = restate(parts, assessor.profile, assessor.fleet.law)
     belief, life = assessor.model.start(), memory.open and memory.open.window.life
     if own := [window for window in windows if window.life == life]:
+        own = own[max((row for row, window in enumerate(own) if window.afresh), default=0) :]
         belief = follow(assessor.model, belief[None], Windows.stack(own), [len(own)])[-1]
     state = SavedState(msgspec.Raw(msgspec.msgpack.encode(memory)), belief.tolist())
     return cut._replace(state=msgspec.msgpack.encode(state))

@@ -11,7 +11,8 @@ from coilwatch.domain.assessment import BEST_STATE
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Indicator
 from coilwatch.estimators.windowing import segments
-from coilwatch.estimators.windowing.blocks import TICKS_PER_BLOCK, Samples, tick_of
+from coilwatch.estimators.windowing.blocks import TICKS_PER_BLOCK, Samples, tick_of, tick_start
+from coilwatch.estimators.windowing.calibration import Calibrator
 from coilwatch.estimators.windowing.pooling import (
     BLOCKS_PER_WINDOW,
     SMALLEST_POOL,
@@ -28,6 +29,7 @@ class LevelFollower:
         self._window_us = indicator.window.micros
         self._gap_us = indicator.inspection_gap.micros
         self._confirm = confirm
+        self._calibrator = Calibrator(self._scale)
 
     def follow(self, tracks: Sequence[Track], samples: Samples) -> list[tuple[int, int, Level]]:
         """Advance the tracks. Returns (slot, track, level) for each one's last level in a slot."""
@@ -44,7 +46,7 @@ class LevelFollower:
         held = self._calibrate(tracks, series, pools)
         gain, offset = np.array([(t.gain, t.offset) for t in tracks])[blocks.track].T[:, :, None]
         evidence = weigh(
-            replace(pools, recent=gain * pools.recent + offset),
+            replace(pools, recent=self._calibrator.correct(pools.recent, gain, offset)),
             self._scale,
             confirm=self._confirm,
             short_wait=gap_us >= self._gap_us // 4,
@@ -60,7 +62,9 @@ class LevelFollower:
         # The newest block may still be filling. Leaving it out of a dense sensor's state means
         # that a later reading can never take back a change of state.
         state = np.where(pools.adjacent, before, after)
-        columns = (blocks.time_us, evidence.wear, evidence.wear_sd, state, pools.inspection)
+        corrected_us = np.array([track.corrected_us for track in tracks])[blocks.track]
+        measures = (evidence.wear, evidence.wear_sd, state, pools.inspection)
+        columns = (blocks.time_us, *measures, corrected_us)
 
         def last_levels(chosen: Bools, *keys: Ints) -> list[tuple[int, int, Level]]:
             rows = np.flatnonzero(chosen)
@@ -124,7 +128,7 @@ class LevelFollower:
         """Scale each changed sensor to its anchor. Returns the blocks that are used up doing so."""
         held = np.zeros(len(series.new), dtype=bool)
         for number, track in enumerate(tracks):
-            if track.anchor is None:
+            if track.change is None:
                 continue
             start, end = series.edges[number : number + 2]
             rows = np.arange(*np.searchsorted(series.new, [start, end]))
@@ -135,13 +139,9 @@ class LevelFollower:
             ready = np.logical_or.accumulate(earlier >= enough)
             held[rows] = ~ready
             if ready.any():
-                shown = float(np.median(series.value[start : start + earlier[ready][0]]))
-                # A ratio of levels near zero is noise, and could blind the sensor for good.
-                if min(shown, track.anchor) > 0.1 * self._scale.wear_thresholds[0] > 0:
-                    track.gain = track.anchor / shown
-                else:
-                    track.offset = track.anchor - shown
-                track.anchor = None
+                here = start + earlier[ready][0]
+                now_us = tick_start(int(series.block[here]) * TICKS_PER_BLOCK, self._window_us)
+                self._calibrator.finish(track, series.value[start:here], now_us)
         return held
 
 

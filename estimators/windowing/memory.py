@@ -2,9 +2,11 @@
 
 from msgspec import Struct
 
+from coilwatch.domain.time import BEGINNING_US
+from coilwatch.estimators.windowing.dropouts import Pulse
 from coilwatch.estimators.windowing.exposure import Exposure, Heat, Totals
 from coilwatch.estimators.windowing.thermometer import Thermometer
-from coilwatch.estimators.windowing.track import Track
+from coilwatch.estimators.windowing.track import Change, Track
 from coilwatch.estimators.windowing.window import Window
 
 
@@ -14,6 +16,14 @@ class OpenWindow(Struct, frozen=True, array_like=True):
     window: Window
     totals: Totals
     mean_factor: float
+
+
+class Handover(Struct, frozen=True, array_like=True):
+    """The worst sensor when all were last changed. A sensor with a new name starts from it."""
+
+    time_us: int
+    change: Change
+    pulse: Pulse
 
 
 class Life(Struct, array_like=True):
@@ -32,8 +42,9 @@ class Life(Struct, array_like=True):
     """The time and result of the last direct inspection."""
     heat: dict[str, Heat] = {}
     thermometers: dict[str, Thermometer] = {}
-    anchor: float | None = None
-    """The wear when every sensor was last changed. A sensor with a new name starts from it."""
+    handover: Handover | None = None
+    afresh_us: int = BEGINNING_US
+    """The end of the last closed window that started afresh."""
 
 
 class Memory(Struct, array_like=True):

@@ -1,12 +1,10 @@
 """What is remembered about one sensor's level."""
 
-from statistics import median
-
 from msgspec import Struct, field
 
 from coilwatch.domain.assessment import BEST_STATE
+from coilwatch.domain.time import BEGINNING_US
 from coilwatch.estimators.windowing.dropouts import Pulse
-from coilwatch.estimators.windowing.pooling import SMALLEST_POOL
 
 
 class Level(Struct, frozen=True, array_like=True, gc=False):
@@ -17,6 +15,8 @@ class Level(Struct, frozen=True, array_like=True, gc=False):
     wear_sd: float
     state: int
     inspection: bool
+    corrected_us: int
+    """When the sensor's earlier levels were last found to be false."""
 
 
 class Filling(Struct, frozen=True, array_like=True):
@@ -30,6 +30,35 @@ class Filling(Struct, frozen=True, array_like=True):
     level_before: Level | None
 
 
+class Step(Struct, frozen=True, array_like=True):
+    """An abrupt change of level: when it showed, the level before it and how long that had held."""
+
+    time_us: int
+    before: Level
+    windows: int
+
+
+class Course(Struct, array_like=True):
+    """The last levels and the number of windows since a step, and the steps not yet undone."""
+
+    levels: list[Level] = []
+    windows: int = 0
+    latest: Step | None = None
+    main: Step | None = None
+    """The last step from an established level, which outlasts the jitter of a failing sensor."""
+
+
+class Change(Struct, frozen=True, array_like=True):
+    """What was known of a sensor when it was changed."""
+
+    anchor: float
+    """The wear that the new sensor's first blocks are taken to show."""
+    gain: float
+    offset: float
+    before_faults: list[float]
+    """The wear before each step that may have been the old sensor's fault."""
+
+
 class Track(Struct, array_like=True):
     """One sensor's memory: the last 25 blocks of its run, as measured, and its calibration."""
 
@@ -40,11 +69,15 @@ class Track(Struct, array_like=True):
     state: int = BEST_STATE
     gain: float = 1.0
     offset: float = 0.0
-    anchor: float | None = None
-    """After a sensor change, the wear that the new sensor's first blocks are taken to show."""
+    corrected_us: int = BEGINNING_US
+    change: Change | None = None
+    """A sensor change for which the calibration is still to be found."""
+    successor: bool = False
+    """It first reported after a change of all sensors, and stands in for those before it."""
     level: Level | None = None
     filling: Filling | None = None
     pulse: Pulse = field(default_factory=Pulse)
+    course: Course = field(default_factory=Course)
 
     def reopen(self) -> Filling:
         """Take back the newest block, which has more readings to come."""
@@ -54,14 +87,3 @@ class Track(Struct, array_like=True):
         self.running_us = filling.running_us - filling.gap_us
         self.state, self.level = filling.state_before, filling.level_before
         return filling
-
-    def steady_wear(self) -> float | None:
-        if self.anchor is not None or not self.values:
-            return self.anchor
-        return self.gain * median(self.values[-max(SMALLEST_POOL, self.counts[-1]) :]) + self.offset
-
-    def change_sensor(self) -> None:
-        self.anchor = self.steady_wear()
-        self.blocks, self.values, self.counts = [], [], []
-        self.gain, self.offset = 1.0, 0.0
-        self.pulse.rescaled = True

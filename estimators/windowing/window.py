@@ -42,6 +42,8 @@ class Window(Struct, frozen=True, array_like=True, gc=False):
     """The expected share of future time spent running."""
     heat_factor: float
     """The expected Arrhenius factor while running."""
+    afresh: bool = False
+    """Earlier levels have proved false, so what was learnt from them is to be forgotten."""
 
 
 @dataclass(frozen=True, slots=True)

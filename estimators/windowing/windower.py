@@ -15,13 +15,15 @@ from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.time import HOUR_US
 from coilwatch.estimators.arrhenius import Arrhenius
-from coilwatch.estimators.windowing import segments
+from coilwatch.estimators.windowing import roster, segments
 from coilwatch.estimators.windowing.blocks import Samples
+from coilwatch.estimators.windowing.calibration import Calibrator
 from coilwatch.estimators.windowing.dropouts import DropoutScreen, Pulse
 from coilwatch.estimators.windowing.exposure import Exposure, Heat, sum_heat
 from coilwatch.estimators.windowing.levels import LevelFollower
 from coilwatch.estimators.windowing.memory import Life, Memory, OpenWindow
 from coilwatch.estimators.windowing.pooling import DEADBAND
+from coilwatch.estimators.windowing.steps import StepFinder
 from coilwatch.estimators.windowing.thermometer import HeatScreen, Thermometer
 from coilwatch.estimators.windowing.track import Level, Track
 from coilwatch.estimators.windowing.window import UNKNOWN_STATE, Window
@@ -36,6 +38,7 @@ class Windower:
         self.law = law
         self._scale = Scale(profile.indicator.thresholds)
         self._levels = LevelFollower(profile.indicator, confirm=profile.model.learn)
+        self._steps, self._calibrator = StepFinder(self._scale), Calibrator(self._scale)
         self._dropouts = DropoutScreen(profile.indicator, confirm=profile.model.learn)
         self._heat = HeatScreen(profile.indicator, law)
         self._duty = profile.expected.duty
@@ -59,7 +62,7 @@ class Windower:
 
         levels: defaultdict[int, list[tuple[Track, Level]]] = defaultdict(list)
         if found := _samples(readings, LEVEL, running, slot, running_us):
-            tracks = [_track(memories[index], sensor) for index, sensor in found[0]]
+            tracks = [roster.track_of(memories[index], sensor) for index, sensor in found[0]]
             for number, sensor_track, level in self._follow_levels(tracks, found[1]):
                 levels[number].append((sensor_track, level))
         heats: defaultdict[int, dict[str, Heat]] = defaultdict(dict)
@@ -76,7 +79,7 @@ class Windower:
             memory.readings += count
             life.clock_us, life.running_us, life.run_share = as_of_us, ran_us, float(runs)
             for sensor_track, level in levels.get(number, ()):
-                sensor_track.level = level
+                self._set_level(sensor_track, level)
             life.heat.update(heats.get(number, ()))
             life.inspected = inspections.get(number, life.inspected)
             self._assess(memory, closed[index])
@@ -85,7 +88,7 @@ class Windower:
         life = memory.life
         if event.kind is EventKind.SENSOR_CHANGED:
             if life:
-                _change_sensors(memory, life, event.sensor)
+                roster.change_sensors(memory, life, event, self._calibrator)
         elif event.kind is EventKind.FAILED:
             life = life or self._begin_life(memory, event.time_us, from_new=False)
             life.running_us += round((event.time_us - life.clock_us) * life.run_share)
@@ -110,6 +113,11 @@ class Windower:
             samples = alive
         found = self._levels.follow(tracks, samples)
         return [(slot, tracks[number], level) for slot, number, level in found]
+
+    def _set_level(self, track: Track, level: Level) -> None:
+        if track.level and track.level.time_us // self.window_us < level.time_us // self.window_us:
+            self._steps.note(track.course, track.level)
+        track.level = level
 
     def _sum_heat(
         self, memories: Sequence[Memory], names: list[tuple[int, str]], samples: Samples
@@ -149,6 +157,7 @@ class Windower:
         elif ended and ended.window.start_us != start_us:
             closed.append(ended.window)
             life.exposure.close(ended.totals, ended.mean_factor)
+            life.afresh_us = ended.window.as_of_us if ended.window.afresh else life.afresh_us
 
         factor, celsius = max(
             (
@@ -164,7 +173,7 @@ class Windower:
             factor,
             self.window_us / HOUR_US,
         )
-        levels = [track.level for track in memory.tracks.values() if track.level]
+        levels = roster.governing_levels(memory, life)
         wear = max((level.wear for level in levels), default=math.nan)
         fresh = self._fresh_level(levels, wear, start_us)
         state, inspected = _state(life, levels, start_us)
@@ -186,6 +195,7 @@ class Windower:
             thermal_hours=totals.thermal_hours,
             duty=self._duty or duty,
             heat_factor=self._factor or mean_factor,
+            afresh=fresh is not None and any(each.corrected_us > life.afresh_us for each in levels),
         )
         memory.open = OpenWindow(window, totals, mean_factor)
 
@@ -205,20 +215,6 @@ class Windower:
 def _life(memory: Memory) -> Life:
     assert memory.life is not None
     return memory.life
-
-
-def _track(memory: Memory, sensor: str) -> Track:
-    if sensor not in memory.tracks:
-        memory.tracks[sensor] = Track(anchor=_life(memory).anchor)
-    return memory.tracks[sensor]
-
-
-def _change_sensors(memory: Memory, life: Life, sensor: str) -> None:
-    changed = [track for name, track in memory.tracks.items() if sensor in ("", name)]
-    for track in changed:
-        track.change_sensor()
-    if not sensor:
-        life.anchor = max((t.anchor for t in changed if t.anchor is not None), default=None)
 
 
 def _state(life: Life, levels: list[Level], start_us: int) -> tuple[int, bool]:

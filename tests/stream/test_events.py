@@ -93,3 +93,74 @@ def test_removing_an_event_restores_the_history(plant):
     assert (plant.history(), plant.standing()) == (before, [])
     plant.send(reading(3 * YEAR, 3))
     assert (plant.status().readings, plant.status().state) == (3, 4)
+
+
+def spells(step, *parts, noise=0.0, **more):
+    """Readings at each (level, days) in turn."""
+    levels = np.concatenate([[level] * round(days * DAY / step) for level, days in parts])
+    return series(levels * np.random.default_rng(0).lognormal(0, noise, len(levels)), step, **more)
+
+
+def changed(day):
+    return [reading(day * DAY, event="sensor-changed")]
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("step", [1, 6, DAY])
+@pytest.mark.parametrize(
+    ("true", "false", "state", "alerts"),
+    [(16, 0, 1, ["rul", "survival"]), (16, 0.3, 1, ["rul", "survival"]), (3, 40, 4, [])],
+)
+def test_replacing_a_faulty_sensor_ends_its_fault(plant, true, false, state, alerts, step, noise):
+    plant.send(spells(step, (true, 30), (false, 10), (true, 20), noise=noise) + changed(40))
+    assert plant.status().level == pytest.approx(true, rel=2 * noise)
+    assert (plant.status().state, plant.standing()) == (state, alerts)
+
+
+@pytest.mark.parametrize("false", [0.3, 3, 40])
+def test_the_forecast_forgets_a_fault(new_plant, false):
+    plant, sound = new_plant(), new_plant()
+    plant.send(spells(1, (7, 30), (false, 10), (7, 20)) + changed(40))
+    sound.send(spells(1, (7, 60)))
+    assert plant.status().rul.mean == pytest.approx(sound.status().rul.mean, rel=0.05)
+    assert plant.standing() == []
+
+
+def test_an_erratic_sensor_can_be_replaced(plant):
+    fault = [(40, 3), (90, 1), (28, 4), (60, 2)]
+    plant.send(spells(1, (3, 30), *fault, (3, 10)) + changed(40))
+    assert (plant.status().level, plant.standing()) == (3, [])
+
+
+def test_a_faulty_sensor_can_be_replaced_by_one_with_a_new_name(plant):
+    plant.send(spells(1, (3, 30), (40, 10), sensor="old") + changed(40))
+    plant.send(spells(1, (3, 20), start=40 * DAY, sensor="new") + changed(50))
+    assert {each.level for each in plant.history()[42:]} == {3}
+    assert plant.standing() == []
+
+
+def test_a_replacement_of_the_same_kind_keeps_the_correction(plant):
+    plant.send(spells(1, (3, 10), (30, 20), (400, 10), (30, 10)) + changed(10) + changed(40))
+    assert plant.status().level == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ([(3, 30), (12, 10)], 6),
+        ([(3, 30), (12, 10)], 40),
+        ([(3, 30), (12, 200)], 3),
+        ([(3, 30), (20, 5), (3, 5)], 20),
+        ([(3 + day / 10, 1) for day in range(90)], 3),
+    ],
+    ids=["lower", "higher", "an old step", "a step undone", "slow wear"],
+)
+def test_an_ordinary_change_is_neither_wear_nor_healing(plant, before, after):
+    days = sum(length for _, length in before)
+    plant.send(spells(1, *before, (after, 10)) + changed(days))
+    assert plant.status().level == pytest.approx(before[-1][0])
+
+
+def test_a_corrected_level_is_never_negative(plant):
+    plant.send(spells(1, (0.1, 10), (1, 10), (0.5, 10)) + changed(10))
+    assert plant.status().level == 0

@@ -54,16 +54,21 @@ def eventful_life(random, asset):
 def faulty_life(random, asset):
     """Spells in which the sensors fail in one way or another."""
     rows, hours, level = [], float(random.integers(0, 100)), random.uniform(2, 20)
-    step = random.choice([10 * MINUTE, 1, 5, DAY])
+    step, sensor = random.choice([10 * MINUTE, 1, 5, DAY]), ""
     for _ in range(random.integers(6, 12)):
         heat = random.choice([95, 95, 170, 210, 390, 0, -50, 25])
         flutter = random.choice([0, 2])
         zeros = random.choice([0, 0, 0, 0.6, 1])
+        gain = random.choice([1, 1, 1, 0.1, 4])
+        if random.random() < 0.4:
+            when = hours + random.choice([0, 0, -30, -5, 5, 30]) + random.random()
+            rows.append(reading(when, asset=asset, event="sensor-changed"))
+            sensor = random.choice([sensor, sensor, "a", "b"])
         for _ in range(random.choice([1, 2, 10, 40, 80])):
             hours += step
             celsius = 230 if random.random() < 0.03 else random.normal(heat, flutter)
-            pd_nc = level * random.lognormal(0, 0.05) * (random.random() >= zeros)
-            rows.append(reading(hours, pd_nc, asset, temperature_c=celsius))
+            pd_nc = gain * level * random.lognormal(0, 0.05) * (random.random() >= zeros)
+            rows.append(reading(hours, pd_nc, asset, temperature_c=celsius, sensor=sensor))
     return rows
 
 
