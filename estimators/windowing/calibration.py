@@ -3,20 +3,25 @@
 from statistics import median
 
 import numpy as np
+from msgspec.structs import replace
 
-from coilwatch.domain.arrays import Floats
+from coilwatch.domain.arrays import Floats, Ints
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.time import HOUR_US
+from coilwatch.estimators.windowing.blocks import TICKS_PER_BLOCK, tick_of
 from coilwatch.estimators.windowing.pooling import SMALLEST_POOL
-from coilwatch.estimators.windowing.steps import StepFinder
-from coilwatch.estimators.windowing.track import Change, Track
+from coilwatch.estimators.windowing.steps import STEP_BANDS, StepFinder, usual_level
+from coilwatch.estimators.windowing.track import Change, Step, Track
 
+_SLACK_US = 48 * HOUR_US
+"""How far from its step an event may be recorded."""
 _LONGEST_FAULT_US = 183 * 24 * HOUR_US
 _LEAST_FAULT_BANDS = 0.5
 
 
 class Calibrator:
-    def __init__(self, scale: Scale) -> None:
+    def __init__(self, scale: Scale, window_us: int) -> None:
+        self._window_us = window_us
         self._steps = StepFinder(scale)
         self._near_zero = 0.1 * float(scale.wear_thresholds[0])
 
@@ -29,11 +34,30 @@ class Calibrator:
 
     def begin(self, track: Track, time_us: int) -> None:
         """Take a sensor-changed event."""
-        if track.change is None and track.values:
+        if track.change:
+            track.change = replace(track.change, due_us=time_us + _SLACK_US)
+        elif track.values:
             track.change = self._change(track, time_us)
         track.blocks, track.values, track.counts = [], [], []
         track.gain, track.offset = 1.0, 0.0
         track.pulse.rescaled = True
+
+    def is_settled(self, change: Change, blocks: Ints, values: Floats) -> bool:
+        """Whether these blocks, all since the event, can be taken for the new sensor's.
+
+        They can once they have all stepped away from the old level, or once the step is overdue.
+        """
+        due = tick_of(change.due_us, self._window_us) // TICKS_PER_BLOCK
+        in_time = int(np.count_nonzero(blocks <= due))
+        if not in_time:
+            return True
+        wear = (change.gain * values + change.offset).tolist()
+        opening, closing = median(wear[:3]), median(wear[len(wear) // 2 :])
+        if self._steps.bands(median(wear), change.anchor) > STEP_BANDS:
+            return bool(abs(opening - closing) < abs(opening - change.anchor))
+        since_due = wear[in_time - 1], median(wear[in_time - 1 :])
+        under_way = all(self._steps.bands(each, change.anchor) > STEP_BANDS for each in since_due)
+        return bool(blocks[-1] >= due) and not under_way
 
     def finish(self, track: Track, values: Floats, now_us: int) -> None:
         """Set the correction from the new sensor's first blocks."""
@@ -51,8 +75,11 @@ class Calibrator:
         course = track.course
         if track.level:
             self._steps.note(course, track.level)
-        steady = median(track.values[-max(SMALLEST_POOL, track.counts[-1]) :])
-        anchor = float(self.correct(np.array(steady), track.gain, track.offset))
+        if (late := course.latest) and time_us - late.time_us <= _SLACK_US:
+            self._take_back(track, late, time_us)
+            anchor = late.before.wear
+        else:
+            anchor = self._steady_wear(track)
         before_faults = [
             step.before.wear
             for step in (course.latest, course.main)
@@ -61,7 +88,27 @@ class Calibrator:
             and time_us - step.time_us <= _LONGEST_FAULT_US
             and self._steps.bands(step.before.wear, anchor) >= _LEAST_FAULT_BANDS
         ]
-        return Change(anchor, track.gain, track.offset, before_faults)
+        return Change(anchor, track.gain, track.offset, before_faults, time_us + _SLACK_US)
+
+    def _take_back(self, track: Track, step: Step, time_us: int) -> None:
+        """The step came before its event, so the level since then was the new sensor's."""
+        if step.time_us // self._window_us < time_us // self._window_us:
+            track.corrected_us = time_us
+        track.level = replace(step.before, time_us=time_us, corrected_us=track.corrected_us)
+        track.state, course = step.before.state, track.course
+        course.levels, course.windows, course.latest = [track.level], step.windows, None
+        if course.main and course.main.time_us == step.time_us:
+            course.main = None
+
+    def _steady_wear(self, track: Track) -> float:
+        count = track.counts[-1]
+        wear = self.correct(np.array(track.values), track.gain, track.offset).tolist()
+        if track.course.levels:
+            # A step too new to have moved the median has still pushed it to the edge of the noise.
+            usual, newest = usual_level(track.course).wear, wear[-3 if count >= 3 else -1 :]
+            if self._steps.bands(median(newest), usual) > STEP_BANDS:
+                return usual
+        return float(median(wear[-max(SMALLEST_POOL, count) :]))
 
     def _mending(self, change: Change, shown: float) -> tuple[float, float] | None:
         """The gain and offset, if any, with which the new sensor shows a step to be a fault."""

@@ -29,7 +29,7 @@ class LevelFollower:
         self._window_us = indicator.window.micros
         self._gap_us = indicator.inspection_gap.micros
         self._confirm = confirm
-        self._calibrator = Calibrator(self._scale)
+        self._calibrator = Calibrator(self._scale, self._window_us)
 
     def follow(self, tracks: Sequence[Track], samples: Samples) -> list[tuple[int, int, Level]]:
         """Advance the tracks. Returns (slot, track, level) for each one's last level in a slot."""
@@ -126,22 +126,24 @@ class LevelFollower:
 
     def _calibrate(self, tracks: Sequence[Track], series: "_Series", pools: Pools) -> Bools:
         """Scale each changed sensor to its anchor. Returns the blocks that are used up doing so."""
-        held = np.zeros(len(series.new), dtype=bool)
+        held, inspection = np.zeros(len(series.new), dtype=bool), pools.inspection
         for number, track in enumerate(tracks):
             if track.change is None:
                 continue
             start, end = series.edges[number : number + 2]
-            rows = np.arange(*np.searchsorted(series.new, [start, end]))
-            earlier = series.new[rows] - start
-            enough = np.where(
-                pools.inspection[rows], 1, np.maximum(SMALLEST_POOL, pools.reach[rows])
-            )
-            ready = np.logical_or.accumulate(earlier >= enough)
-            held[rows] = ~ready
-            if ready.any():
-                here = start + earlier[ready][0]
-                now_us = tick_start(int(series.block[here]) * TICKS_PER_BLOCK, self._window_us)
-                self._calibrator.finish(track, series.value[start:here], now_us)
+            for row in range(*np.searchsorted(series.new, [start, end])):
+                here, alone = series.new[row], inspection[row]
+                wanted = BLOCKS_PER_WINDOW if alone else max(SMALLEST_POOL, pools.reach[row])
+                sample = slice(max(start, here - wanted), here)
+                blocks, values = series.block[sample], series.value[sample]
+                if (alone and len(blocks)) or (
+                    len(blocks) == wanted
+                    and self._calibrator.is_settled(track.change, blocks, values)
+                ):
+                    now_us = tick_start(int(series.block[here]) * TICKS_PER_BLOCK, self._window_us)
+                    self._calibrator.finish(track, values, now_us)
+                    break
+                held[row] = True
         return held
 
 

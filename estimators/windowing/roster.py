@@ -2,6 +2,8 @@
 
 from copy import copy
 
+from msgspec.structs import replace
+
 from coilwatch.domain.events import Event
 from coilwatch.estimators.windowing.calibration import Calibrator
 from coilwatch.estimators.windowing.memory import Handover, Life, Memory
@@ -12,7 +14,9 @@ def track_of(memory: Memory, sensor: str) -> Track:
     if sensor not in memory.tracks:
         memory.tracks[sensor] = track = Track()
         if handover := memory.life and memory.life.handover:
-            track.change, track.pulse, track.successor = handover.change, copy(handover.pulse), True
+            # A new name cannot be the old sensor, so there is no step to wait for.
+            track.change = replace(handover.change, due_us=handover.time_us - 1)
+            track.pulse, track.successor = copy(handover.pulse), True
     return memory.tracks[sensor]
 
 
@@ -20,7 +24,7 @@ def governing_levels(memory: Memory, life: Life) -> list[Level]:
     """A sensor that has not reported since all were changed gives way to one with a new name."""
     levels = [track.level for track in memory.tracks.values() if track.level]
     if life.handover and any(track.successor and track.level for track in memory.tracks.values()):
-        return [level for level in levels if level.time_us >= life.handover.time_us]
+        return [level for level in levels if level.time_us > life.handover.time_us]
     return levels
 
 

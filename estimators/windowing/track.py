@@ -57,6 +57,8 @@ class Change(Struct, frozen=True, array_like=True):
     offset: float
     before_faults: list[float]
     """The wear before each step that may have been the old sensor's fault."""
+    due_us: int
+    """Until then, readings like the old sensor's may still be the old sensor's."""
 
 
 class Track(Struct, array_like=True):

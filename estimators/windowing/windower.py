@@ -38,7 +38,8 @@ class Windower:
         self.law = law
         self._scale = Scale(profile.indicator.thresholds)
         self._levels = LevelFollower(profile.indicator, confirm=profile.model.learn)
-        self._steps, self._calibrator = StepFinder(self._scale), Calibrator(self._scale)
+        self._steps = StepFinder(self._scale)
+        self._calibrator = Calibrator(self._scale, self.window_us)
         self._dropouts = DropoutScreen(profile.indicator, confirm=profile.model.learn)
         self._heat = HeatScreen(profile.indicator, law)
         self._duty = profile.expected.duty
@@ -89,11 +90,13 @@ class Windower:
         if event.kind is EventKind.SENSOR_CHANGED:
             if life:
                 roster.change_sensors(memory, life, event, self._calibrator)
+                levels = roster.governing_levels(memory, life)
+                if any(level.time_us == event.time_us for level in levels):  # A step taken back.
+                    self._assess_at(memory, event.time_us, closed)
         elif event.kind is EventKind.FAILED:
             life = life or self._begin_life(memory, event.time_us, from_new=False)
-            life.running_us += round((event.time_us - life.clock_us) * life.run_share)
-            life.clock_us, life.failed = event.time_us, True
-            self._assess(memory, closed)
+            life.failed = True
+            self._assess_at(memory, event.time_us, closed)
         elif life is None or life.failed or event.kind is EventKind.REWOUND:
             self._begin_life(memory, event.time_us, from_new=True)
             if memory.open:
@@ -146,6 +149,12 @@ class Windower:
             for sensor, track in memory.tracks.items()
         }
         return memory.life
+
+    def _assess_at(self, memory: Memory, time_us: int, closed: list[Window]) -> None:
+        life = _life(memory)
+        life.running_us += round((time_us - life.clock_us) * life.run_share)
+        life.clock_us = time_us
+        self._assess(memory, closed)
 
     def _assess(self, memory: Memory, closed: list[Window]) -> None:
         """Bring the open window up to the life's clock, first closing one that has ended."""

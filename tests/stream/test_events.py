@@ -3,7 +3,7 @@ import pytest
 
 from coilwatch.domain.events import Event, EventKind
 from coilwatch.domain.time import parse_time
-from support import DAY, HALF_YEAR, YEAR, at, reading, series
+from support import DAY, HALF_YEAR, MINUTE, YEAR, at, reading, series
 
 
 def test_a_motor_that_wore_faster_is_worse_off(plant):
@@ -164,3 +164,46 @@ def test_an_ordinary_change_is_neither_wear_nor_healing(plant, before, after):
 def test_a_corrected_level_is_never_negative(plant):
     plant.send(spells(1, (0.1, 10), (1, 10), (0.5, 10)) + changed(10))
     assert plant.status().level == 0
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("step", [10 * MINUTE, 1, 6, DAY])
+@pytest.mark.parametrize("early_hours", [12, 20, 48])
+@pytest.mark.parametrize(("old", "new"), [(3, 12), (7, 1)])
+def test_a_change_may_be_recorded_early(plant, old, new, early_hours, step, noise):
+    plant.send(spells(step, (old, 10), (new, 15), noise=noise) + changed(10 - early_hours / DAY))
+    levels = [each.level for each in plant.history()]
+    assert levels == pytest.approx([old] * len(levels), rel=3.5 * noise)
+    assert plant.alerts() == []
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("step", [1, 6, DAY])
+@pytest.mark.parametrize("late_hours", [6, 11, 12, 24, 48])
+@pytest.mark.parametrize(("old", "new"), [(3, 30), (7, 1)])
+def test_a_change_may_be_recorded_late(plant, old, new, late_hours, step, noise):
+    day = 10 + late_hours / DAY
+    plant.send(spells(step, (old, 10), (new, 15), noise=noise) + changed(day))
+    since = plant.history()[int(day) :]
+    assert [each.level for each in since] == pytest.approx([old] * len(since), rel=3.5 * noise)
+    assert {each.state for each in since} == {plant.history()[5].state}
+    assert plant.standing() == []
+
+
+@pytest.mark.parametrize(
+    ("step", "day"), [(1, 67.5), (1, 74), (DAY, 67), (DAY, 76), (7 * DAY, 42), (7 * DAY, 100)]
+)
+def test_a_step_further_from_the_event_is_wear(plant, step, day):
+    plant.send(spells(step, (3, 70), (30, 70)) + changed(day))
+    assert (plant.status().level, plant.standing()) == (30, ["failed"])
+
+
+@pytest.mark.parametrize("day", [39.2, 40.3, 40.5, 41.5])
+def test_a_faulty_sensors_replacement_may_be_mistimed_too(plant, day):
+    plant.send(spells(1, (3, 30), (40, 10), (3, 10)) + changed(day))
+    assert (plant.status().level, plant.standing()) == (3, [])
+
+
+def test_a_change_just_after_a_bad_inspection_does_not_take_it_back(plant):
+    plant.send(series([3, 3, 20, 20, 20], HALF_YEAR) + changed(366))
+    assert plant.status().level == 20
