@@ -49,7 +49,7 @@ def sum_heat(
 
 
 class Totals(NamedTuple):
-    """Sums over a life so far. The last two cover only time with a measured temperature."""
+    """Sums over a life so far. The last two cover only time at a measured working temperature."""
 
     age_hours: float = 0.0
     running_hours: float = 0.0
@@ -67,18 +67,25 @@ class Exposure(Struct, array_like=True):
     knots: list[Totals] = []
 
     def extend(
-        self, age_hours: float, running_hours: float, factor: float | None, window_hours: float
+        self,
+        age_hours: float,
+        running_hours: float,
+        factor: float | None,
+        window_hours: float,
+        ambient: float,
     ) -> tuple[Totals, float, float]:
         """The totals, duty and mean factor after a window whose own mean factor is `factor`.
 
         That factor covers at most one window of running time. Time in a gap ages at the year's
-        mean, so one odd reading is never stretched over months.
+        mean, so one odd reading is never stretched over months. A factor below `ambient` says how
+        the winding aged, but not how hot it runs, so it stays out of that mean.
         """
         closed = self.closed
         ran = running_hours - closed.running_hours
         covered = weight = 0.0
         if factor is not None:
             covered = min(ran, window_hours)
+        if factor is not None and factor >= ambient:
             # A life's first reading has no time behind it, yet says as much as any other.
             weight = max(covered, window_hours / BLOCKS_PER_WINDOW) if ran else window_hours
         heated = closed.heated_hours + weight

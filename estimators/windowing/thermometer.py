@@ -24,7 +24,7 @@ _RATED_C = 100.0
 _JUMP_C = 40.0
 _CONFIRMING_READINGS, _CONFIRMING_US = 3, HOUR_US // 4
 _FREEZING_C, _FROZEN_C = 0.0, -40.0
-_COOLEST_WINDING_C = 60.0
+_AMBIENT_C, _COOLEST_WINDING_C = 45.0, 60.0
 
 
 class Excursion(Struct, array_like=True, gc=False):
@@ -51,6 +51,11 @@ class Thermometer(Struct, array_like=True):
 def runs_hot(law: Arrhenius) -> bool:
     """With a low reference temperature the asset is no winding, and may well work in the cold."""
     return law.reference_temperature_c > _COOLEST_WINDING_C
+
+
+def ambient_factor(law: Arrhenius) -> float:
+    """The factor below which a winding is too cold to be at work."""
+    return float(law.factor(_AMBIENT_C)) if runs_hot(law) else 0.0
 
 
 class HeatScreen:

@@ -67,8 +67,9 @@ def test_stated_expectations_replace_the_past_year(new_plant):
     assert plant.status().rul.mean == pytest.approx(2 * STATE_4_MEAN_HOURS / FACTOR_AT_110, 1e-4)
 
 
-def test_a_life_beyond_the_horizon_is_capped_and_flagged(plant):
-    plant.send(reading(0, 1, temperature_c=-20))
+def test_a_life_beyond_the_horizon_is_capped_and_flagged(new_plant):
+    plant = new_plant({"expected": {"temperature_c": -20}})
+    plant.send(reading(0, 1))
     rul = plant.status().rul
     assert rul.capped
     assert rul.p05 == rul.p95 == 50 * YEAR
@@ -145,3 +146,30 @@ def test_a_lasting_overheat_counts(plant, step, overheat):
 def test_a_life_test_that_is_hot_from_the_start_ages_in_full(plant):
     plant.send(heated([237] * 5, 125))
     assert plant.status().thermal_age_hours == pytest.approx(500 * factor(237))
+
+
+def test_an_inspection_of_a_cold_motor_is_forecast_at_the_reference(plant):
+    plant.send([reading(0, 20, temperature_c=25), reading(0, 20, "no temperature")])
+    assert plant.status().rul == plant.status("no temperature").rul
+    assert (plant.status().temperature_c, plant.status().action) == (25, "preventive")
+
+
+def test_cold_inspections_leave_the_working_temperature_in_force(plant):
+    plant.send(heated([110, 25, 25, 25], HALF_YEAR))
+    status = plant.status()
+    assert status.expected_temperature_c == pytest.approx(110)
+    assert status.thermal_age_hours == pytest.approx(3 * HALF_YEAR * FACTOR_AT_110, rel=0.01)
+
+
+def test_cold_days_hardly_age_a_motor_and_do_not_lengthen_its_forecast(plant):
+    plant.send(heated([95] * 240 + [20] * 240, 1))
+    status = plant.status()
+    assert status.thermal_age_hours == pytest.approx(239 * factor(95) + 240 * factor(20))
+    assert status.expected_temperature_c == pytest.approx(95)
+
+
+@pytest.mark.parametrize(("reference", "celsius"), [(100, 60), (50, 25), (20, -10)])
+def test_a_cool_working_temperature_is_expected_to_last(new_plant, reference, celsius):
+    plant = new_plant({"thermal": {"reference_temperature_c": reference}})
+    plant.send(heated([celsius] * 48, 1))
+    assert [each.expected_temperature_c for each in plant.history()] == [celsius] * 2
