@@ -13,7 +13,7 @@ from coilwatch.domain.events import Event, EventKind
 from coilwatch.domain.readings import LEVEL, RUNNING, STATE, TEMPERATURE, Readings
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
-from coilwatch.domain.time import HOUR_US
+from coilwatch.domain.time import HOUR_US, YEAR_HOURS
 from coilwatch.estimators.arrhenius import Arrhenius
 from coilwatch.estimators.windowing import roster, segments
 from coilwatch.estimators.windowing.blocks import Samples
@@ -98,7 +98,9 @@ class Windower:
             life = life or self._begin_life(memory, event.time_us, from_new=False)
             life.failed = True
             self._assess_at(memory, event.time_us, closed)
-        elif life is None or life.failed or event.kind is EventKind.REWOUND:
+        elif (
+            life is None or life.failed or event.kind is EventKind.REWOUND or _is_stray(life, event)
+        ):
             self._begin_life(memory, event.time_us, from_new=True)
             if memory.open:
                 self._assess(memory, closed)
@@ -226,6 +228,13 @@ class Windower:
 def _life(memory: Memory) -> Life:
     assert memory.life is not None
     return memory.life
+
+
+def _is_stray(life: Life, commissioning: Event) -> bool:
+    """A life of a few rows long before the asset was new comes from a clock that was reset."""
+    silence_us = commissioning.time_us - life.clock_us
+    seen_us = life.clock_us - life.origin_us
+    return not life.from_new and silence_us > max(YEAR_HOURS * HOUR_US, seen_us)
 
 
 def _state(life: Life, levels: list[Level], start_us: int) -> tuple[int, bool]:

@@ -207,3 +207,26 @@ def test_a_faulty_sensors_replacement_may_be_mistimed_too(plant, day):
 def test_a_change_just_after_a_bad_inspection_does_not_take_it_back(plant):
     plant.send(series([3, 3, 20, 20, 20], HALF_YEAR) + changed(366))
     assert plant.status().level == 20
+
+
+@pytest.mark.parametrize("kind", ["commissioned", "rewound"])
+def test_an_event_starts_the_life_after_rows_from_a_reset_clock(plant, kind):
+    for asset in ("M1", "sound"):
+        plant.send([*series([3] * 30, DAY, asset=asset), reading(-YEAR, None, asset, event=kind)])
+    plant.send(series([3] * 3, DAY, start=-40 * YEAR))
+    assert (plant.status().life, plant.status().age_hours) == (2, YEAR + 29 * DAY)
+    assert plant.status().rul == plant.status("sound").rul
+
+
+@pytest.mark.parametrize(
+    ("earlier", "years"),
+    [
+        ([reading(0, 20)], 0.5),
+        (series([3, 7, 20], 2 * YEAR), 5.5),
+        ([reading(0, 20, event="commissioned")], 30),
+    ],
+    ids=["recent", "long watched", "known from new"],
+)
+def test_commissioning_has_no_effect_in_the_middle_of_a_life(plant, earlier, years):
+    plant.send([*earlier, reading(years * YEAR, event="commissioned")])
+    assert (plant.status().life, plant.status().state) == (1, 1)

@@ -54,6 +54,8 @@ def eventful_life(random, asset):
 def faulty_life(random, asset):
     """Spells in which the sensors fail in one way or another."""
     rows, hours, level = [], float(random.integers(0, 100)), random.uniform(2, 20)
+    if random.random() < 0.3:
+        rows += [reading(-40 * YEAR, 3, asset), reading(-YEAR, asset=asset, event="commissioned")]
     step, sensor = random.choice([10 * MINUTE, 1, 5, DAY]), ""
     for _ in range(random.integers(6, 12)):
         heat = random.choice([95, 95, 170, 210, 390, 0, -50, 25])
