@@ -17,7 +17,7 @@ from coilwatch.estimators.arrhenius import Arrhenius
 from coilwatch.estimators.models.interface import follow
 from coilwatch.estimators.windowing.exposure import Exposure
 from coilwatch.estimators.windowing.memory import Memory, OpenWindow
-from coilwatch.estimators.windowing.thermometer import ambient_factor
+from coilwatch.estimators.windowing.thermometer import working_factors
 from coilwatch.estimators.windowing.window import Window, Windows
 from coilwatch.stream.assessor import Assessor, SavedState
 
@@ -74,7 +74,7 @@ def _under_law(
     celsius = profile.expected.temperature_c
     expected = None if celsius is None else float(law.factor(celsius))
     exposure, restated = Exposure(expected or 1.0), list[OpenWindow]()
-    ambient = ambient_factor(law)
+    working = working_factors(law)
     for window in (*closed, memory.open.window):
         if restated and (before := restated[-1]).window.life != window.life:
             exposure = Exposure(before.mean_factor)
@@ -84,7 +84,7 @@ def _under_law(
             None if math.isnan(window.temperature_c) else float(law.factor(window.temperature_c))
         )
         totals, _, mean = exposure.extend(
-            window.age_hours, window.running_hours, factor, profile.indicator.window.hours, ambient
+            window.age_hours, window.running_hours, factor, profile.indicator.window.hours, working
         )
         again = replace(window, thermal_hours=totals.thermal_hours, heat_factor=expected or mean)
         restated.append(OpenWindow(again, totals, mean))

@@ -72,20 +72,27 @@ class Exposure(Struct, array_like=True):
         running_hours: float,
         factor: float | None,
         window_hours: float,
-        ambient: float,
+        working: tuple[float, float],
     ) -> tuple[Totals, float, float]:
         """The totals, duty and mean factor after a window whose own mean factor is `factor`.
 
         That factor covers at most one window of running time. Time in a gap ages at the year's
-        mean, so one odd reading is never stretched over months. A factor below `ambient` says how
-        the winding aged, but not how hot it runs, so it stays out of that mean.
+        mean, so one odd reading is never stretched over months. `working` is the range of factors
+        of a winding at work.
         """
-        closed = self.closed
+        closed, mean_factor = self.closed, self.heat_factor
         ran = running_hours - closed.running_hours
         covered = weight = 0.0
-        if factor is not None:
+        if factor is None:
+            pass
+        elif factor < working[0]:
+            # A cold winding says nothing of how hot it runs. One that has never been warm ages as
+            # it is forecast to, or a fit would learn lives on a clock that forecasts do not use.
+            covered = min(ran, window_hours) if closed.heated_hours else 0.0
+        elif factor > working[1] and not ran and not closed.heated_hours:
+            mean_factor = factor  # It may be a spike, so it stands only until the next reading.
+        else:
             covered = min(ran, window_hours)
-        if factor is not None and factor >= ambient:
             # A life's first reading has no time behind it, yet says as much as any other.
             weight = max(covered, window_hours / BLOCKS_PER_WINDOW) if ran else window_hours
         heated = closed.heated_hours + weight
@@ -93,7 +100,6 @@ class Exposure(Struct, array_like=True):
         now = Totals(age_hours, running_hours, 0.0, heated, heated_thermal)
         past = self._at(age_hours - YEAR_HOURS, now)
 
-        mean_factor = self.heat_factor
         if heated - past.heated_hours > 1e-3 * window_hours:
             measured = (heated_thermal - past.heated_thermal_hours) / (heated - past.heated_hours)
             mean_factor = measured if measured > 0 else mean_factor

@@ -48,22 +48,27 @@ class Thermometer(Struct, array_like=True):
     excursion: Excursion | None = None
 
 
-def runs_hot(law: Arrhenius) -> bool:
+def _runs_hot(law: Arrhenius) -> bool:
     """With a low reference temperature the asset is no winding, and may well work in the cold."""
     return law.reference_temperature_c > _COOLEST_WINDING_C
 
 
-def ambient_factor(law: Arrhenius) -> float:
-    """The factor below which a winding is too cold to be at work."""
-    return float(law.factor(_AMBIENT_C)) if runs_hot(law) else 0.0
+def working_factors(law: Arrhenius) -> tuple[float, float]:
+    """Below the first a winding is too cold to be at work, and above the second doubtfully hot."""
+    coolest, hottest = law.factor([_AMBIENT_C, _INSPECTED_C + _shift_c(law)]).tolist()
+    return (coolest if _runs_hot(law) else 0.0), hottest
+
+
+def _shift_c(law: Arrhenius) -> float:
+    return max(law.reference_temperature_c - _RATED_C, 0)
 
 
 class HeatScreen:
     def __init__(self, indicator: Indicator, law: Arrhenius) -> None:
         self._block_us = indicator.window.micros // BLOCKS_PER_WINDOW
         self._gap_us = indicator.inspection_gap.micros
-        self._shift_c = max(law.reference_temperature_c - _RATED_C, 0)
-        self._runs_hot = runs_hot(law)
+        self._shift_c = _shift_c(law)
+        self._runs_hot = _runs_hot(law)
 
     def weigh(self, sensors: Sequence[Thermometer], samples: Samples) -> Floats:
         """Advance the sensors. A reading weighs the running time since the one before it, up to one
@@ -138,7 +143,8 @@ class HeatScreen:
         base_c = held.base_c if held else before_c
         is_first = math.isnan(base_c)
         limit_c = (_INSPECTED_C if alone or is_first else _ORDINARY_C) + self._shift_c
-        if celsius <= limit_c or celsius <= base_c + _JUMP_C:
+        # With no running time behind it, a first reading ages nothing.
+        if celsius <= limit_c or celsius <= base_c + _JUMP_C or (is_first and not running_us):
             return weight
         if held is None or abs(celsius - before_c) > _JUMP_C:
             held = Excursion(base_c, running_us, celsius)

@@ -24,7 +24,7 @@ from coilwatch.estimators.windowing.levels import LevelFollower
 from coilwatch.estimators.windowing.memory import Life, Memory, OpenWindow
 from coilwatch.estimators.windowing.pooling import DEADBAND
 from coilwatch.estimators.windowing.steps import StepFinder
-from coilwatch.estimators.windowing.thermometer import HeatScreen, Thermometer, ambient_factor
+from coilwatch.estimators.windowing.thermometer import HeatScreen, Thermometer, working_factors
 from coilwatch.estimators.windowing.track import Level, Track
 from coilwatch.estimators.windowing.window import UNKNOWN_STATE, Window
 
@@ -42,7 +42,7 @@ class Windower:
         self._calibrator = Calibrator(self._scale, self.window_us)
         self._dropouts = DropoutScreen(profile.indicator, confirm=profile.model.learn)
         self._heat = HeatScreen(profile.indicator, law)
-        self._ambient = ambient_factor(law)
+        self._working = working_factors(law)
         self._duty = profile.expected.duty
         celsius = profile.expected.temperature_c
         self._factor = None if celsius is None else float(law.factor(celsius))
@@ -184,7 +184,7 @@ class Windower:
             life.running_us / HOUR_US,
             factor,
             self.window_us / HOUR_US,
-            self._ambient,
+            self._working,
         )
         levels = roster.governing_levels(memory, life)
         wear = max((level.wear for level in levels), default=math.nan)

@@ -96,7 +96,8 @@ def test_one_false_temperature_changes_nothing(new_plant, step, place, spike):
 @pytest.mark.parametrize("step", [DAY, HALF_YEAR])
 def test_a_false_first_or_inspected_temperature_changes_nothing(plant, step, place, spike):
     plant.send(heated([100] * place + [spike, 100], step))
-    assert [each.expected_temperature_c for each in plant.history()] == [100] * (place + 2)
+    assert [each.expected_temperature_c for each in plant.history()[1:]] == [100] * (place + 1)
+    assert plant.status().thermal_age_hours == pytest.approx((place + 1) * step)
 
 
 @pytest.mark.parametrize("celsius", [120, 170])
@@ -146,6 +147,12 @@ def test_a_lasting_overheat_counts(plant, step, overheat):
 def test_a_life_test_that_is_hot_from_the_start_ages_in_full(plant):
     plant.send(heated([237] * 5, 125))
     assert plant.status().thermal_age_hours == pytest.approx(500 * factor(237))
+    assert [each.expected_temperature_c for each in plant.history()] == [237] * 5
+
+
+def test_a_false_first_temperature_does_not_age_the_years_before_it(plant):
+    plant.send([reading(-5 * YEAR, event="commissioned"), *heated([200, 100], DAY)])
+    assert plant.status().thermal_age_hours == pytest.approx(5 * YEAR + DAY)
 
 
 def test_an_inspection_of_a_cold_motor_is_forecast_at_the_reference(plant):
@@ -173,3 +180,8 @@ def test_a_cool_working_temperature_is_expected_to_last(new_plant, reference, ce
     plant = new_plant({"thermal": {"reference_temperature_c": reference}})
     plant.send(heated([celsius] * 48, 1))
     assert [each.expected_temperature_c for each in plant.history()] == [celsius] * 2
+
+
+def test_an_asset_that_is_never_warm_ages_as_it_is_forecast_to(plant):
+    plant.send(heated([30] * 11, DAY))
+    assert (plant.status().thermal_age_hours, plant.status().expected_temperature_c) == (240, 100)
