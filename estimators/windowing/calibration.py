@@ -64,7 +64,7 @@ class Calibrator:
         change, shown, track.change = track.change, float(np.median(values)), None
         assert change is not None
         if mended := self._mending(change, shown):
-            (track.gain, track.offset), track.corrected_us = mended, now_us
+            (track.gain, track.offset, track.state), track.corrected_us = mended, now_us
         # A ratio of levels near zero is noise, and could blind the sensor for good.
         elif min(shown, change.anchor) > self._near_zero > 0:
             track.gain = change.anchor / shown
@@ -81,7 +81,7 @@ class Calibrator:
         else:
             anchor = self._steady_wear(track)
         before_faults = [
-            step.before.wear
+            step.before
             for step in (course.latest, course.main)
             if step
             and step.windows > 1
@@ -94,7 +94,9 @@ class Calibrator:
         """The step came before its event, so the level since then was the new sensor's."""
         if step.time_us // self._window_us < time_us // self._window_us:
             track.corrected_us = time_us
-        track.level = replace(step.before, time_us=time_us, corrected_us=track.corrected_us)
+        track.level = replace(
+            step.before, time_us=time_us, inspection=True, corrected_us=track.corrected_us
+        )
         track.state, course = step.before.state, track.course
         course.levels, course.windows, course.latest = [track.level], step.windows, None
         if course.main and course.main.time_us == step.time_us:
@@ -110,10 +112,10 @@ class Calibrator:
                 return usual
         return float(median(wear[-max(SMALLEST_POOL, count) :]))
 
-    def _mending(self, change: Change, shown: float) -> tuple[float, float] | None:
-        """The gain and offset, if any, with which the new sensor shows a step to be a fault."""
+    def _mending(self, change: Change, shown: float) -> tuple[float, float, int] | None:
+        """The gain, offset and state to go on with, if the new sensor shows a step to be false."""
         for before in change.before_faults:
             for gain, offset in ((1.0, 0.0), (change.gain, change.offset)):
-                if self._steps.is_back(gain * shown + offset, before, change.anchor):
-                    return gain, offset
+                if self._steps.is_back(gain * shown + offset, before.wear, change.anchor):
+                    return gain, offset, before.state
         return None

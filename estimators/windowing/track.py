@@ -55,8 +55,8 @@ class Change(Struct, frozen=True, array_like=True):
     """The wear that the new sensor's first blocks are taken to show."""
     gain: float
     offset: float
-    before_faults: list[float]
-    """The wear before each step that may have been the old sensor's fault."""
+    before_faults: list[Level]
+    """The level before each step that may have been the old sensor's fault."""
     due_us: int
     """Until then, readings like the old sensor's may still be the old sensor's."""
 

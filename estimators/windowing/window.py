@@ -29,7 +29,8 @@ class Window(Struct, frozen=True, array_like=True, gc=False):
     measured: bool
     """`wear` was measured in this window rather than held from an earlier one."""
     inspection: bool
-    """The measurement is the first for a long time, so no later one will soon confirm it."""
+    """The measurement is believed at once: it is the first for a long time, so that no later one
+    will soon confirm it, or it puts right a false level at a sensor change."""
     inspected: bool
     """`state` was given directly in this window."""
     state: int

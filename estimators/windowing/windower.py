@@ -190,6 +190,7 @@ class Windower:
         wear = max((level.wear for level in levels), default=math.nan)
         fresh = self._fresh_level(levels, wear, start_us)
         state, inspected = _state(life, levels, start_us)
+        afresh = fresh is not None and any(each.corrected_us > life.afresh_us for each in levels)
         window = Window(
             life=life.number,
             start_us=start_us,
@@ -199,7 +200,7 @@ class Windower:
             wear=wear,
             wear_sd=fresh.wear_sd if fresh else math.nan,
             measured=fresh is not None,
-            inspection=inspected or (fresh is not None and fresh.inspection),
+            inspection=inspected or afresh or (fresh is not None and fresh.inspection),
             inspected=inspected,
             state=state,
             temperature_c=celsius,
@@ -208,7 +209,7 @@ class Windower:
             thermal_hours=totals.thermal_hours,
             duty=self._duty or duty,
             heat_factor=self._factor or mean_factor,
-            afresh=fresh is not None and any(each.corrected_us > life.afresh_us for each in levels),
+            afresh=afresh,
         )
         memory.open = OpenWindow(window, totals, mean_factor)
 

@@ -117,11 +117,12 @@ def test_replacing_a_faulty_sensor_ends_its_fault(plant, true, false, state, ale
     assert (plant.status().state, plant.standing()) == (state, alerts)
 
 
+@pytest.mark.parametrize("day", [40, 40 + 23 / DAY])
 @pytest.mark.parametrize("false", [0.3, 3, 40])
-def test_the_forecast_forgets_a_fault(new_plant, false):
+def test_the_forecast_forgets_a_fault(new_plant, false, day):
     plant, sound = new_plant(), new_plant()
-    plant.send(spells(1, (7, 30), (false, 10), (7, 20)) + changed(40))
-    sound.send(spells(1, (7, 60)))
+    plant.send(spells(1, (7, 30), (false, day - 30), (7, 4)) + changed(day))
+    sound.send(spells(1, (7, day + 4)))
     assert plant.status().rul.mean == pytest.approx(sound.status().rul.mean, rel=0.05)
     assert plant.standing() == []
 
@@ -201,6 +202,14 @@ def test_a_step_further_from_the_event_is_wear(plant, step, day):
 @pytest.mark.parametrize("day", [39.2, 40.3, 40.5, 41.5])
 def test_a_faulty_sensors_replacement_may_be_mistimed_too(plant, day):
     plant.send(spells(1, (3, 30), (40, 10), (3, 10)) + changed(day))
+    assert (plant.status().level, plant.standing()) == (3, [])
+
+
+@pytest.mark.parametrize("late_hours", [18, 30])
+def test_a_late_event_clears_the_false_alert_at_once(plant, late_hours):
+    plant.send(spells(1, (3, 10), (30, late_hours / DAY)))
+    assert plant.standing() == ["failed"]
+    plant.send(changed(10 + late_hours / DAY))
     assert (plant.status().level, plant.standing()) == (3, [])
 
 
