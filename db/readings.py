@@ -1,6 +1,7 @@
 """Stored readings."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from sqlalchemy import Connection, select
@@ -9,23 +10,44 @@ from coilwatch.db import dialect, tables
 from coilwatch.db.upsert import upsert_columns
 from coilwatch.domain.readings import QUANTITIES, Readings
 
+_IN_SPAN = "r.asset = spans.asset AND r.time_us >= spans.since_us AND r.time_us < spans.until_us"
+_PACKED = np.dtype([("time_us", ">i8"), ("values", ">f8", len(QUANTITIES))])
 
-def load_readings(connection: Connection, spans: Sequence[tuple[str, int, int]]) -> Readings:
+Spans = Sequence[tuple[str, int, int]]
+
+
+def load_readings(connection: Connection, spans: Spans) -> Readings:
     """The readings in each (asset, since_us, until_us), end excluded, in order."""
-    rows = dialect.query_spans(
-        connection,
-        f"r.asset, r.sensor, r.time_us, {', '.join(QUANTITIES)}",
-        "readings r",
-        "r.asset = spans.asset AND r.time_us >= spans.since_us AND r.time_us < spans.until_us",
-        spans,
-    )
+    found = (_by_row if dialect.is_sqlite(connection) else _by_sensor)(connection, spans)
+    return found.take(found.order())
+
+
+def _by_row(connection: Connection, spans: Spans) -> Readings:
+    columns = f"r.asset, r.sensor, r.time_us, {', '.join(QUANTITIES)}"
+    rows = dialect.query_spans(connection, columns, "readings r", _IN_SPAN, spans)
     if not rows:
         return Readings.empty()
     asset, sensor, time_us, *values = zip(*rows, strict=True)
-    found = Readings.from_columns(
+    return Readings.from_columns(
         asset, sensor, np.array(time_us, np.int64), np.array(values, np.float64).T
     )
-    return found.take(found.order())
+
+
+def _by_sensor(connection: Connection, spans: Spans) -> Readings:
+    """PostgreSQL packs each sensor's numbers into bytes, which spares making objects of them."""
+    values = " || ".join(f"float8send(coalesce({name}::float8, 'NaN'))" for name in QUANTITIES)
+    columns = f"r.asset, r.sensor, string_agg(int8send(r.time_us) || {values}, '')"
+    grouped = f"{_IN_SPAN} GROUP BY r.asset, r.sensor"
+    rows = dialect.query_spans(connection, columns, "readings r", grouped, spans)
+    if not rows:
+        return Readings.empty()
+    asset, sensor, parts = zip(*rows, strict=True)
+    packed = np.frombuffer(b"".join(parts), _PACKED)
+    counts = [len(part) // _PACKED.itemsize for part in parts]
+    found = Readings.from_columns(
+        asset, sensor, packed["time_us"].astype(np.int64), packed["values"].astype(np.float64)
+    )
+    return replace(found, asset=found.asset.repeat(counts), sensor=found.sensor.repeat(counts))
 
 
 def store_readings(connection: Connection, readings: Readings) -> None:

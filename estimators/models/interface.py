@@ -9,6 +9,9 @@ from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.windowing.window import Windows
 
+_UPDATES_AT_ONCE = 500
+"""An update takes some 20 kB of scratch memory per row."""
+
 
 class Model(Protocol):
     """A model holds the fleet's parameters and never changes. What it knows about one asset is a
@@ -35,7 +38,15 @@ def follow(
     model: Model, initial: Floats, windows: Windows, lengths: Sequence[int] | Ints
 ) -> Floats:
     """The belief after each window of several series laid end to end."""
-    return advance(lambda beliefs, step, _: model.update(beliefs, step), initial, windows, lengths)
+
+    def update(beliefs: Floats, step: Windows, _: Bools) -> Floats:
+        if len(beliefs) <= _UPDATES_AT_ONCE:
+            return model.update(beliefs, step)
+        firsts = range(0, len(beliefs), _UPDATES_AT_ONCE)
+        parts = [slice(first, first + _UPDATES_AT_ONCE) for first in firsts]
+        return np.concatenate([model.update(beliefs[rows], step.take(rows)) for rows in parts])
+
+    return advance(update, initial, windows, lengths)
 
 
 def advance(
