@@ -18,8 +18,9 @@ test: .venv/installed-dev
 test-broker: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --require-hashes --requirement tests/requirements.txt
 
-soak: .venv/installed
+soak: .venv/installed-dev test-broker
 	$(BIN)/python benchmarks/soak.py
+	$(BIN)/python benchmarks/speed soak
 
 # Needs PostgreSQL's programs. The peers get an environment of their own, as they pin other versions.
 bench: .venv/installed-dev test-broker

@@ -13,7 +13,7 @@ import updating
 from table import Row
 
 ROOT = Path(__file__).resolve().parents[2]
-PARTS = ("loading", "throughput", "latency", "growth", "memory", "peers")
+PARTS = ("loading", "throughput", "latency", "growth", "memory", "soak", "peers")
 
 
 def measure(part: str, folder: Path) -> Iterable[Row]:
@@ -36,6 +36,12 @@ def measure(part: str, folder: Path) -> Iterable[Row]:
         postgres.close()
 
 
+def processor_ticks() -> tuple[int, int]:
+    """Those that the host took from this virtual machine, and all."""
+    ticks = [int(each) for each in Path("/proc/stat").read_text().split()[1:9]]
+    return ticks[-1], sum(ticks)
+
+
 if not sys.argv[1:] or set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"name some of these parts: {', '.join(PARTS)}")
 # An installed package has its bytecode ready, and a checkout may not.
@@ -43,5 +49,9 @@ for marker in ROOT.glob("*/py.typed"):
     compileall.compile_dir(marker.parent, quiet=1)
 print("| Work | Coilwatch | Beside | Result | Target | |\n" + "| --- " * 6 + "|")
 for name in sys.argv[1:]:
+    before = processor_ticks()
     with tempfile.TemporaryDirectory() as scratch:
         print(*measure(name, Path(scratch)), sep="\n", flush=True)
+    stolen, spent = (now - then for now, then in zip(processor_ticks(), before, strict=True))
+    if stolen > 0.02 * spent:
+        print(f"The host took {stolen / spent:.0%} of the time during {name}.", file=sys.stderr)

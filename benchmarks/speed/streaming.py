@@ -117,12 +117,40 @@ def memory(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
         worker = own.worker()
         try:
             servers.wait_for(lambda: time.sleep(1) or own.assessed() == 80_000, LONGEST_S)
-            status = Path(f"/proc/{worker.process.pid}/status").read_text()
+            peak_mb = _megabytes(worker, "VmHWM")
         finally:
             worker.kill()
-    peak_mb = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     work = "A worker with 10,000 assets"
     yield Row(work, "80,000 readings", "", f"peak of {peak_mb:.0f} MB", "500 MB", peak_mb < 500)
+
+
+def soak(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
+    """Five million readings of 100 motors, from a backlog."""
+    total, done, seen = 5_000_000, 0, []
+    with rig(folder, new_postgres()) as own:
+        own.send(e for n in range(500) for e in _by_asset(workload.readings(100, 100 * n, 100)))
+        worker = own.worker()
+        try:
+            deadline = time.monotonic() + 4 * LONGEST_S
+            while done < total:
+                assert time.monotonic() < deadline, worker.log
+                time.sleep(0.5)
+                done = own.assessed()
+                seen.append((done / total, _megabytes(worker, "VmRSS")))
+        finally:
+            worker.kill()
+    early, late = (
+        np.median([mb for share, mb in seen if first < share <= first + 0.2])
+        for first in (0.2, 0.8)
+    )
+    work, ratio = "A worker's memory over 5 million readings", late / early
+    ours, beside = f"last fifth: {late:.0f} MB", f"second fifth: {early:.0f} MB"
+    yield Row(work, ours, beside, f"{ratio:.2f}", "at most 1.1", ratio <= 1.1)
+
+
+def _megabytes(process: servers.Process, key: str) -> float:
+    status = Path(f"/proc/{process.process.pid}/status").read_text()
+    return int(status.split(f"{key}:")[1].split()[0]) * 1024 / 1e6
 
 
 async def _live(broker: str, sent: dict[str, float]) -> None:
