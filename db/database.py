@@ -43,6 +43,8 @@ class Database:
             url,
             json_serializer=lambda value: msgspec.json.encode(value).decode(),
             json_deserializer=msgspec.json.decode,
+            # Taking turns, every connection to SQLite would fill a cache of its own.
+            pool_use_lifo=self.is_sqlite,
             **{"connect_args": {"timeout": _LOCK_WAIT_S}, "max_overflow": -1}
             if self.is_sqlite
             else postgres.engine_options(url),

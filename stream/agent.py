@@ -4,6 +4,7 @@ import asyncio
 import logging
 import sys
 from collections.abc import AsyncIterator, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, Protocol
 
 import faust
@@ -122,15 +123,19 @@ class _Tray:
 
 
 async def _work_through(tray: _Tray, stream: Any, pipeline: Pipeline, feed: Feed) -> None:
+    # Always the same thread, since the allocator keeps a batch's worth of memory for each.
+    thread = ThreadPoolExecutor(1, "commit")
     try:
         while True:
             events, waiting = await tray.take()
             for rows, messages in _portions(waiting):
-                await _commit(pipeline, feed, events[rows], messages)
+                await _commit(thread, pipeline, feed, events[rows], messages)
             for event in events:
                 await stream.ack(event)
     except Exception as error:
         feed.failed(error)
+    finally:
+        thread.shutdown(wait=False)
 
 
 def _portions(messages: Sequence[Message]) -> Iterator[tuple[slice, Sequence[Message]]]:
@@ -143,13 +148,15 @@ def _portions(messages: Sequence[Message]) -> Iterator[tuple[slice, Sequence[Mes
 
 
 async def _commit(
-    pipeline: Pipeline, feed: Feed, events: Events, messages: Sequence[Message]
+    thread: Executor, pipeline: Pipeline, feed: Feed, events: Events, messages: Sequence[Message]
 ) -> None:
     waits_s = list(RETRY_WAITS_S)
     while True:
         try:
             outcomes: list[Outcome] = []
-            receipts = await asyncio.to_thread(commit_messages, pipeline, messages, outcomes)
+            receipts = await asyncio.get_running_loop().run_in_executor(
+                thread, commit_messages, pipeline, messages, outcomes
+            )
             return await feed.committed(events, receipts, outcomes)
         except DatabaseUnavailableError as error:
             _log.warning("%s", error)
