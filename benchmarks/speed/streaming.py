@@ -22,6 +22,7 @@ from coilwatch.domain.time import format_time, now_micros
 
 TOPIC = "coilwatch.readings"
 LONGEST_S = 300
+ROUNDS = 3
 LIVE_MOTORS, LIVE_SECONDS = 1000, 70
 
 Messages = Sequence[tuple[bytes, bytes]]
@@ -65,11 +66,14 @@ def rig(folder: Path, url: str) -> Iterator[Rig]:
 
 def throughput(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
     """From a backlog, for 100 motors with ten-minute readings."""
-    with rig(folder, new_postgres()) as own:
-        own.send(_singly(workload.readings(100, 0, 800)))
-        ours = _drain(own.worker(), own.assessed, 80_000)
-        counting = _plain(own, 80_000)
-        committing = _plain(own, 5000, new_postgres())
+    rounds = []
+    for number in range(ROUNDS):
+        (folder / str(number)).mkdir()
+        with rig(folder / str(number), new_postgres()) as own:
+            own.send(_singly(workload.readings(100, 0, 800)))
+            ours = _drain(own.worker(), own.assessed, 80_000)
+            rounds.append((ours, _plain(own, 80_000), _plain(own, 5000, new_postgres())))
+    ours, counting, committing = np.median(rounds, axis=0)
     yield Row.of_rates("Kafka, one reading a message", ours, "Faust only counting", counting, 0.5)
     with rig(folder, new_postgres()) as own:
         own.send(
