@@ -1,5 +1,6 @@
 """`coilwatch history`."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -43,6 +44,8 @@ def history(
         if as_json:
             print_json_list(assessment.as_document() for assessment in assessments)
         elif as_csv:
+            if isinstance(sys.stdout, io.TextIOWrapper):  # A code page would mangle names.
+                sys.stdout.reconfigure(encoding="utf-8")
             write_history_csv(assessments, sys.stdout)
         elif found := list(assessments):
             show_assessments(found, zone)

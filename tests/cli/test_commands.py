@@ -1,5 +1,6 @@
 import csv
 import io
+import os
 import sqlite3
 import subprocess
 import sys
@@ -88,6 +89,13 @@ def test_users_text_stays_text(coilwatch):
         assert name in coilwatch("alerts").out
     exported = csv.DictReader(io.StringIO(coilwatch("history", "--csv").out))
     assert {row["asset"] for row in exported} == {"'=1+1", names[1], "'; DROP TABLE readings;' --"}
+
+
+def test_csv_is_utf_8_whatever_the_locale(coilwatch):
+    coilwatch("ingest", write_lines(Path("in.jsonl"), [reading(0, 3, "Süd 电机")]))
+    command = [sys.executable, "-m", "coilwatch.cli", "history", "--csv"]
+    exported = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert "Süd 电机,".encode() in exported
 
 
 def test_events_are_recorded_once_and_can_be_taken_back(loaded):
