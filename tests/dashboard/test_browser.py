@@ -18,9 +18,11 @@ def take_refusal(page, status):
 def test_signing_in_leads_to_the_page_that_was_asked_for(plant, visit):
     plant.send(reading(0, 3, "hall/M 1"))
     page = visit(plant, "/assets/hall%2FM%201?period=1y", tokens=TOKENS)
+    expect(page.get_by_label("Access token")).to_be_focused()
     page.keyboard.type("wrong\n")
     expect(page.get_by_role("alert")).to_have_text("That is not a valid token.")
     take_refusal(page, 401)
+    expect(page.get_by_label("Access token")).to_be_focused()
     page.get_by_label("Access token").fill(TOKENS[Role.FULL])
     page.keyboard.press("Enter")
     expect(page.locator("h1")).to_have_text("hall/M 1")
