@@ -3,7 +3,7 @@
 Lengths of time are on the asset's running clock, so a stop is neither silence nor a stuck value.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from msgspec import Struct, field
@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from coilwatch.alerts.zeros import Zeros
 from coilwatch.domain.readings import LEVEL, TEMPERATURE
 from coilwatch.domain.settings.alerts import AlertRules
+from coilwatch.domain.settings.profile import Indicator
 from coilwatch.domain.time import BEGINNING_US, HOUR_US, YEAR_HOURS, describe_hours, format_time
 
 SILENT, STUCK, HOT = "silent", "stuck", "temperature"
@@ -80,11 +81,12 @@ class Channel(Struct, array_like=True):
         return bool(self.calls or self.streak or self.repeats != 1 or self.zeros.is_recent)
 
     def follow(
-        self, samples: Iterable[Sample], rules: AlertRules, thresholds: Sequence[float]
+        self, samples: Iterable[Sample], rules: AlertRules, indicator: Indicator
     ) -> Iterator[Turn]:
         """Take readings in order."""
-        worn, floor = thresholds[0], abs(thresholds[0]) / 2
-        can_die = self.quantity == LEVEL and 0 < worn < thresholds[1]
+        worn = indicator.thresholds[0]
+        floor = abs(worn) / 2
+        can_die = self.quantity == LEVEL and indicator.rises_from_zero
         for sample in samples:
             if SILENT in self.calls:
                 yield self._turn(sample, SILENT, None)

@@ -38,11 +38,10 @@ class DoublingPolicy:
     def __init__(
         self, indicator: Indicator, rules: AlertRules, earlier: EarlierLevels, *, stands: bool
     ) -> None:
-        first, second = indicator.thresholds[:2]
-        is_pd = indicator.unit.lower() in _PD_UNITS and 0 < first < second
+        is_pd = indicator.unit.lower() in _PD_UNITS and indicator.rises_from_zero
         self._applies = is_pd and self.name not in rules.off
         # A ratio of levels near zero is noise. Doubling has to reach the first threshold.
-        self._floor = first / _RAISE_AT
+        self._floor = indicator.thresholds[0] / _RAISE_AT
         self._earlier, self._may_skip = earlier, not stands
         self._life: int | None = None
         self._days: list[int] = []

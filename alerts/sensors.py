@@ -128,8 +128,8 @@ def follow_readings(
         edges = np.searchsorted(owner[kept], np.arange(len(channels) + 1)).tolist()
         for number, (asset, channel) in enumerate(zip(assets, channels, strict=True)):
             if own := samples[edges[number] : edges[number + 1]]:
-                thresholds = settings.profile(asset).indicator.thresholds
-                turns[asset] += channel.follow(own, rules[number], thresholds)
+                indicator = settings.profile(asset).indicator
+                turns[asset] += channel.follow(own, rules[number], indicator)
                 channel.heard_at_us = now_us
     return turns
 

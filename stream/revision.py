@@ -75,7 +75,11 @@ class Revision:
             asset: Stretch(checkpoint, self._events[asset])
             for asset, checkpoint in checkpoints.items()
         }
-        return self._assess(stretches, readings)[0]
+        made, _ = self._assess(stretches, readings)
+        for asset, own in made.items():
+            if self._records[asset].simulated:
+                made[asset] = [replace(each, simulated=True) for each in own]
+        return made
 
     def recompute(self, since_us: Mapping[str, int]) -> None:
         """Go back to the checkpoint before each time and work forward, a page at a time."""
@@ -178,8 +182,6 @@ class Revision:
             taken += checkpoints
             for asset, own in groupby(assessments, attrgetter("asset")):
                 made[asset] = list(own)
-                if self._records[asset].simulated:
-                    made[asset] = [replace(each, simulated=True) for each in made[asset]]
                 self._judge(made[asset], group[asset])
         return made, taken
 

@@ -33,7 +33,7 @@ def alerts(
     options = options_of(context)
     with options.database() as database, database.read() as connection:
         found = load_alerts(connection, include_cleared=everything)
-        latest = latest_by_asset(connection, list({alert.asset for alert in found}))
+        latest = {} if as_json else latest_by_asset(connection, list({a.asset for a in found}))
     if as_json:
         print_json_list(alert.as_document() for alert in found)
     elif found:

@@ -20,7 +20,7 @@ def status(context: typer.Context, asset: AssetArgument = None, as_json: JsonFla
         note_misnamed_assets(connection, options.settings)
         note_outdated(connection, options.settings, asset)
         assessments = latest_assessments(connection, asset)
-        standing = load_alerts(connection, None if asset is None else [asset])
+        standing = [] if as_json else load_alerts(connection, None if asset is None else [asset])
     if as_json:
         print_json_list(assessment.as_document() for assessment in assessments)
     elif assessments:

@@ -37,6 +37,11 @@ class Indicator(Section, frozen=True):
         ),
     ] = Duration("28d")
 
+    @property
+    def rises_from_zero(self) -> bool:
+        """As PD does, so that zero is the best level there is."""
+        return 0 < self.thresholds[0] < self.thresholds[1]
+
     def faults(self) -> Iterator[str]:
         steps = [after - before for before, after in pairwise(self.thresholds)]
         if len(self.thresholds) != 5 or not (min(steps) > 0 or max(steps) < 0):

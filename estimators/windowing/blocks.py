@@ -4,6 +4,7 @@ A tick is a 60th of a block: a minute, in a daily window. Having it between read
 means that however fast a sensor is, a block in progress can be remembered as 60 numbers.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Self, TypeVar
 
@@ -37,6 +38,13 @@ class Samples:
 
     def take(self, rows: Bools) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def gaps_us(self, earlier_us: Iterable[int | None]) -> Ints:
+        """The running time since the sample before, given each track's clock at its last one."""
+        first, gap_us = segments.starts(self.track), np.diff(self.running_us, prepend=0)
+        clocks = zip(earlier_us, self.running_us[first].tolist(), strict=True)
+        gap_us[first] = [0 if then_us is None else now_us - then_us for then_us, now_us in clocks]
+        return gap_us
 
     def medians(self, period: Ints, scale: Scale) -> Self:
         """One sample per track and period, with its last time and its first running clock."""

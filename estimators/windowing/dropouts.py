@@ -49,8 +49,7 @@ class Pulse(Struct, array_like=True):
 
 class DropoutScreen:
     def __init__(self, indicator: Indicator, *, confirm: bool) -> None:
-        self._worn, second = indicator.thresholds[:2]
-        self.applies = 0 < self._worn < second
+        self._worn, self.applies = indicator.thresholds[0], indicator.rises_from_zero
         self._dense_us = indicator.window.micros // 2
         self._gap_us = indicator.inspection_gap.micros
         self._confirm = confirm
@@ -62,11 +61,7 @@ class DropoutScreen:
         long dead must not pass for an inspection.
         """
         first, zero = segments.starts(samples.track), samples.value == 0
-        gap_us = np.diff(samples.running_us, prepend=0)
-        gap_us[first] = [
-            0 if pulse.running_us is None else now_us - pulse.running_us
-            for pulse, now_us in zip(pulses, samples.running_us[first].tolist(), strict=True)
-        ]
+        gap_us = samples.gaps_us(pulse.running_us for pulse in pulses)
         # The shorter of the last two gaps, so that an outage does not pass for the cadence.
         step_us = np.roll(gap_us, 1)
         step_us[first] = [pulse.gap_us for pulse in pulses]

@@ -74,13 +74,9 @@ class HeatScreen:
         """Advance the sensors. A reading weighs the running time since the one before it, up to one
         block, or 0 if it is not believed. One that confirms an excursion takes on its weight."""
         first = segments.starts(samples.track)
-        since_us = np.diff(samples.running_us, prepend=0)
-        since_us[first] = [
-            0 if sensor.running_us is None else now_us - sensor.running_us
-            for sensor, now_us in zip(sensors, samples.running_us[first].tolist(), strict=True)
-        ]
+        since_us = samples.gaps_us(sensor.running_us for sensor in sensors)
         possible = ~self._at_rail(sensors, samples, first)
-        weight: Floats = np.clip(since_us, 1, self._block_us) * possible.astype(np.float64)
+        weight: Floats = np.clip(since_us, 1, self._block_us).astype(np.float64) * possible
         if possible.all():
             self._hold_excursions(sensors, samples, since_us, weight)
         elif possible.any():

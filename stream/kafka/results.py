@@ -7,7 +7,7 @@ import msgspec
 from coilwatch.db.assessments import assessments_covering
 from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.readings import Batch
-from coilwatch.domain.settings.root import Settings
+from coilwatch.stream.assessors import Assessors
 from coilwatch.stream.kafka.client import Record
 from coilwatch.stream.pipeline import Outcome, Pipeline
 
@@ -20,7 +20,7 @@ def assessment_records(pipeline: Pipeline, outcomes: Sequence[Outcome]) -> list[
     found: list[Assessment] = []
     for outcome in outcomes:
         to_look_up = []
-        for asset, (first_us, last_us) in _windows(outcome.batch, pipeline.settings).items():
+        for asset, (first_us, last_us) in _windows(outcome.batch, pipeline.assessors).items():
             if made := outcome.assessments.get(asset):
                 found += [each for each in made if first_us <= each.window_start_us <= last_us]
             else:
@@ -31,7 +31,7 @@ def assessment_records(pipeline: Pipeline, outcomes: Sequence[Outcome]) -> list[
     return [(each.asset, msgspec.json.encode(each.as_document())) for each in found]
 
 
-def _windows(batch: Batch, settings: Settings) -> dict[str, tuple[int, int]]:
+def _windows(batch: Batch, assessors: Assessors) -> dict[str, tuple[int, int]]:
     """The starts of the first and the last window of each asset's input."""
     readings = batch.readings.take(batch.readings.order())
     times = {
@@ -42,6 +42,6 @@ def _windows(batch: Batch, settings: Settings) -> dict[str, tuple[int, int]]:
         times.setdefault(event.asset, []).append(event.time_us)
     windows = {}
     for asset, own in times.items():
-        window_us = settings.profile(asset).indicator.window.micros
-        windows[asset] = min(own) // window_us * window_us, max(own) // window_us * window_us
+        start_of = assessors[asset].window_start
+        windows[asset] = start_of(min(own)), start_of(max(own))
     return windows
