@@ -3,12 +3,14 @@ BIN := .venv/bin
 FOLDERS := $(filter-out library,$(patsubst %/py.typed,%,$(wildcard */py.typed)))
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-# mypy cannot follow an editable install. It gets the package as a folder of links, which it also
-# finds under the name of a stub package when it checks a script of yours.
+# mypy cannot follow an editable install. It gets the package as a folder of links. To check a script
+# of yours it needs them as a stub package, which it knows by an __init__.pyi.
 define LINK_PACKAGE
 	@rm -rf build/typing && mkdir -p build/typing/coilwatch
 	@ln -s $(addprefix ../../../,$(FOLDERS) $(wildcard library/*.py library/py.typed)) build/typing/coilwatch
-	@ln -sfn "$$PWD/build/typing/coilwatch" "$$(echo .venv/lib/python*/site-packages)/coilwatch-stubs"
+	@cp -RP build/typing/coilwatch build/typing/coilwatch-stubs
+	@mv build/typing/coilwatch-stubs/__init__.py build/typing/coilwatch-stubs/__init__.pyi
+	@ln -sfn "$$PWD/build/typing/coilwatch-stubs" "$$(echo .venv/lib/python*/site-packages)/coilwatch-stubs"
 endef
 
 # The matrices are small, and idle BLAS threads would spin on the cores that the tests need.
