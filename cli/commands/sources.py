@@ -30,6 +30,7 @@ def check(
     from pathlib import Path
 
     from coilwatch.cli.source_views import check_document, show_check
+    from coilwatch.db.location import is_path
     from coilwatch.stream.sources.checking import check_sources
     from coilwatch.stream.sources.configured import configured_sources
 
@@ -37,7 +38,7 @@ def check(
     settings, location = options.settings, options.db or DEFAULT_DB
     # Sparkplug's aliases are known from the births that `serve` has seen.
     has_aliases = settings.document.mqtt.sparkplug.groups and (
-        "://" in location or Path(location).expanduser().exists()
+        not is_path(location) or Path(location).expanduser().exists()
     )
     with options.database() if has_aliases else nullcontext() as database:
         sources = configured_sources(settings, database)
