@@ -10,7 +10,14 @@ from msgspec import Struct, field
 
 from coilwatch.domain.readings import LEVEL, TEMPERATURE
 from coilwatch.domain.settings.alerts import AlertRules
-from coilwatch.domain.time import BEGINNING_US, HOUR_US, YEAR_HOURS, describe_hours, format_time
+from coilwatch.domain.time import (
+    BEGINNING_US,
+    DAY_US,
+    HOUR_US,
+    YEAR_HOURS,
+    describe_hours,
+    format_time,
+)
 from coilwatch.estimators.windowing.dropouts import LevelRecord
 from coilwatch.estimators.windowing.screen import Label
 from coilwatch.estimators.windowing.temperatures import TemperatureRecord
@@ -23,9 +30,8 @@ PAUSE_US = 2 * HOUR_US
 _PAUSES_ALLOWED, _PAUSES_KEPT, _PAUSE_MEMORY = 3, 16, 6
 _CONTINUOUS_US = 12 * HOUR_US
 _UNKNOWN_PAUSE_US = round(YEAR_HOURS) * HOUR_US
-_DAY_US = 24 * HOUR_US
 _FAULTS = (Label.CLIPPED, Label.STUCK, Label.DEAD, Label.IMPLAUSIBLE)
-_LONG_WEEKEND_US, _DROPOUT_MEMORY_US, _DROPOUT_READINGS = 3 * _DAY_US, 60 * _DAY_US, 12
+_LONG_WEEKEND_US, _DROPOUT_MEMORY_US, _DROPOUT_READINGS = 3 * DAY_US, 60 * DAY_US, 12
 _DATING_SLACK_US = 24 * HOUR_US
 """An event is often dated by its day alone."""
 _HEAT_READINGS, _COOLING_C = 3, 5.0
@@ -157,7 +163,7 @@ class Channel(Struct, array_like=True):
 
     def _check_fault(self, sample: Sample, rules: AlertRules) -> Turn | None:
         """The screen says what is a fault. This only decides when one has lasted, or is over."""
-        agreeing = 2 if sample.gap_us >= 7 * _DAY_US else 3
+        agreeing = 2 if sample.gap_us >= 7 * DAY_US else 3
         if STUCK in self.calls:
             is_good = sample.label not in _FAULTS and sample.value != self.faulty_value
             is_over = self._streak(STUCK, sample, is_good)[0] >= agreeing

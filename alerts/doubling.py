@@ -9,9 +9,8 @@ from coilwatch.alerts.trends import Verdict, switched_off, with_sensor
 from coilwatch.domain.assessment import Assessment, SensorLevel
 from coilwatch.domain.settings.alerts import AlertRules
 from coilwatch.domain.settings.profile import Indicator
-from coilwatch.domain.time import HOUR_US
+from coilwatch.domain.time import DAY_US
 
-_DAY_US = 24 * HOUR_US
 _SPAN_DAYS, _KEPT_DAYS = 183, 230
 """A six-monthly test may well be six weeks late."""
 _PD_UNITS = ("nc", "pc", "mv")
@@ -56,10 +55,10 @@ class DoublingPolicy:
         for gone in set(standing).difference(each.name for each in assessment.sensors):
             yield Verdict(gone, False, "the sensor was replaced")
         day, sensors = (
-            assessment.window_start_us // _DAY_US,
+            assessment.window_start_us // DAY_US,
             [s for s in assessment.sensors if s.measured],
         )
-        day_is_over = following is not None and following.window_start_us // _DAY_US > day
+        day_is_over = following is not None and following.window_start_us // DAY_US > day
         if self._life != assessment.life:
             is_alone = any(sensor.after_gap for sensor in sensors)
             if not (
@@ -90,16 +89,16 @@ class DoublingPolicy:
         if not may_skip or others or sensor.first_reference_level is not None:
             return True
         start_us = assessment.window_start_us
-        since_us = start_us - (_SPAN_DAYS + 1) * _DAY_US
+        since_us = start_us - (_SPAN_DAYS + 1) * DAY_US
         lowest = self._earlier.lowest(assessment.asset, assessment.life, since_us, start_us)
         return lowest is not None and sensor.level >= _RAISE_AT * max(lowest, self._floor)
 
     def _load(self, assessment: Assessment) -> None:
         self._life, self._series, start_us = assessment.life, {}, assessment.window_start_us
-        span = assessment.asset, assessment.life, start_us - (_KEPT_DAYS + 1) * _DAY_US, start_us
+        span = assessment.asset, assessment.life, start_us - (_KEPT_DAYS + 1) * DAY_US, start_us
         for window_us, name, level in self._earlier.by_sensor(*span):
             for own in [each.name for each in assessment.sensors] if name is None else [name]:
-                self._series.setdefault(own, _DailyLevels()).add(window_us // _DAY_US, level)
+                self._series.setdefault(own, _DailyLevels()).add(window_us // DAY_US, level)
 
 
 class _DailyLevels:

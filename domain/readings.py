@@ -186,3 +186,19 @@ class Receipt:
                 for item in self.examples
             ],
         }
+
+
+def receipt_for(batch: Batch) -> Receipt:
+    """With no database to compare with, duplicates and conflicts count as accepted."""
+    is_sound, is_rejected = np.zeros((2, batch.rows), dtype=bool)
+    is_sound[batch.reading_rows] = is_sound[list(batch.event_rows)] = True
+    is_rejected[[each.row for each in batch.rejections]] = True
+    return Receipt(
+        rows=batch.rows,
+        accepted=int(is_sound.sum()),
+        rejected=int(is_rejected.sum()),
+        missing=int((~is_sound & ~is_rejected).sum()),
+        missing_values=len(batch.missing_rows),
+        partly_rejected=int((is_sound & is_rejected).sum()),
+        examples=list(batch.rejections[: Receipt.MAX_EXAMPLES]),
+    )

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from coilwatch.domain.errors import InputError
 
 HOUR_US = 3_600_000_000
+DAY_US = 24 * HOUR_US
 YEAR_HOURS = 8760.0
 BEGINNING_US = -(2**61)
 END_US = 2**61

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct, field
 
-from coilwatch.domain.readings import QUANTITIES, RUNNING, Batch, Readings, Receipt
+from coilwatch.domain.readings import QUANTITIES, RUNNING, Batch, Readings, Receipt, receipt_for
 from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.time import format_time
 from coilwatch.formats.messages import Message, decode_messages
@@ -28,16 +28,14 @@ class RowTotals(Struct, kw_only=True):
     examples: list[Fault] = field(default_factory=list)
 
     def count(self, batch: Batch) -> None:
-        is_readable, is_rejected = np.zeros((2, batch.rows), dtype=bool)
-        is_readable[batch.reading_rows] = is_readable[list(batch.event_rows)] = True
-        is_rejected[[each.row for each in batch.rejections]] = True
-        self.rows += batch.rows
-        self.readable += int(is_readable.sum())
-        self.missing += int((~is_readable & ~is_rejected).sum())
-        self.missing_values += len(batch.missing_rows)
-        self.rejected += int(is_rejected.sum())
-        self.partly_rejected += int((is_readable & is_rejected).sum())
-        for each in batch.rejections[: Receipt.MAX_EXAMPLES - len(self.examples)]:
+        receipt = receipt_for(batch)
+        self.rows += receipt.rows
+        self.readable += receipt.accepted
+        self.missing += receipt.missing
+        self.missing_values += receipt.missing_values
+        self.rejected += receipt.rejected
+        self.partly_rejected += receipt.partly_rejected
+        for each in receipt.examples[: Receipt.MAX_EXAMPLES - len(self.examples)]:
             self.examples.append(Fault(each.source.line, each.reason))
 
 

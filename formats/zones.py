@@ -9,10 +9,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from coilwatch.domain.arrays import Ints
-from coilwatch.domain.time import HOUR_US
+from coilwatch.domain.time import DAY_US
 from coilwatch.formats.reading.dates import ZONE_HOURS
 
-DAY_US = 24 * HOUR_US
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (a wall clock's reading has no zone)
 _MICROSECOND = timedelta(microseconds=1)
 _FIRST_DAY, _LAST_DAY = -700_000, 2_900_000

@@ -25,11 +25,11 @@ def publish(
     import asyncio
 
     from coilwatch.cli.receipts import note_reading
-    from coilwatch.domain.readings import Receipt
+    from coilwatch.domain.readings import Receipt, receipt_for
     from coilwatch.domain.time import now_micros
     from coilwatch.formats.files import open_files
     from coilwatch.stream.kafka.client import open_producer, require_kafka
-    from coilwatch.stream.kafka.sink import receipt_for, records_for
+    from coilwatch.stream.kafka.sink import records_for
 
     settings, receipt = options_of(context).settings, Receipt()
     kafka = require_kafka(settings)

@@ -11,7 +11,7 @@ from statistics import median
 from msgspec import Struct
 
 from coilwatch.domain.signals import LOAD_MEASURES
-from coilwatch.domain.time import HOUR_US, YEAR_HOURS
+from coilwatch.domain.time import DAY_US, HOUR_US, YEAR_HOURS
 from coilwatch.estimators.conditions.relation import (
     NORMAL,
     Condition,
@@ -23,7 +23,6 @@ from coilwatch.estimators.conditions.relation import (
 
 _DAYS_KEPT, _FEWEST_DAYS = 5, 3
 """The excess is a median of days, which outvotes a cold start and the lag behind the load."""
-_DAY_US = 24 * HOUR_US
 
 
 class _HeatTerms:
@@ -95,7 +94,7 @@ def follow_excess(
     weights = now.terms.copy()
     weights[NORMAL] = 1.0
     expected, variance = now.combined(weights)
-    day = time_us // _DAY_US
+    day = time_us // DAY_US
     days = [each for each in before.days if each[0] != day][1 - _DAYS_KEPT :]
     days.append((day, celsius - expected + before.offset_k))
     sd_k = math.sqrt(variance + now.unseen_variance)

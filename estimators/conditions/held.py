@@ -67,12 +67,11 @@ def hold_conditions(
 
 def as_read(readings: Readings, indicators: Sequence[str]) -> dict[str, Held]:
     """Indicators count only at the instants when they are read."""
-    found = {}
-    for name in filter(readings.signals.__contains__, indicators):
-        instant = segments.numbering(segments.starts(readings.asset, readings.time_us))
-        means = _instant_means(readings.signals[name], instant)
-        found[name] = Held(means[instant], readings.time_us.astype(np.float64))
-    return found
+    if not (names := [name for name in indicators if name in readings.signals]):
+        return {}
+    instant = segments.numbering(segments.starts(readings.asset, readings.time_us))
+    time_us = readings.time_us.astype(np.float64)
+    return {n: Held(_instant_means(readings.signals[n], instant)[instant], time_us) for n in names}
 
 
 def sum_signals(
@@ -84,12 +83,15 @@ def sum_signals(
     window_us: int,
 ) -> dict[int, dict[str, SignalSums]]:
     """By slot, continuing `earlier`, which has an item per asset."""
+    if not signals:
+        return {}
     sums: defaultdict[int, dict[str, SignalSums]] = defaultdict(dict)
+    counted = segments.starts(readings.asset, readings.time_us) & running
+    owners = segments.numbering(segments.starts(readings.asset))
     for name, (value, time_us) in signals.items():
-        counted = segments.starts(readings.asset, readings.time_us) & running & ~np.isnan(value)
-        if not len(rows := np.flatnonzero(counted)):
+        if not len(rows := np.flatnonzero(counted & ~np.isnan(value))):
             continue
-        owner = segments.numbering(segments.starts(readings.asset))[rows]
+        owner = owners[rows]
         window, start = readings.time_us[rows] // window_us, segments.starts(slot[rows])
         terms = np.stack([np.ones(len(rows)), value[rows], value[rows] ** 2])
         # bincount adds strictly in order, so sums that are carried on equal sums made in one go.

@@ -60,18 +60,17 @@ class Screen:
         Dead and stuck time is taken off their clock. It is not silence, so a stray value from a
         sensor long dead must not pass for an inspection.
         """
-        gap_us = samples.gaps_us(record.running_us for record in records)
+        clocks_us = [record.running_us for record in records]
         labels, full_scale = self.levels(records, samples)
         bad, earlier_us = labels > Label.CLIPPED, np.array([each.dead_us for each in records])
         if not (bad.any() or earlier_us.any()):
             return samples, full_scale
-        first = segments.starts(samples.track)
+        first, gap_us = segments.starts(samples.track), samples.gaps_us(clocks_us)
         lost_us = earlier_us[samples.track] + segments.running_sum(gap_us * bad, first)
         for record, total_us in zip(records, lost_us[segments.ends(first)].tolist(), strict=True):
             record.dead_us = total_us
-        return replace(samples, running_us=samples.running_us - lost_us).take(~bad), full_scale[
-            ~bad
-        ]
+        measured = replace(samples, running_us=samples.running_us - lost_us).take(~bad)
+        return measured, full_scale[~bad]
 
     def temperatures(
         self, records: Sequence[TemperatureRecord], samples: Samples

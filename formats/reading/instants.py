@@ -6,9 +6,8 @@ from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 
 from coilwatch.domain.errors import InputError
-from coilwatch.domain.time import parse_time, to_datetime, to_micros
+from coilwatch.domain.time import DAY_US, parse_time, to_datetime, to_micros
 from coilwatch.formats.reading.dates import ANY_ORDER, CLOCK, read_clock, read_date
-from coilwatch.formats.zones import DAY_US
 
 # Dates from about 1980 on. The ranges are apart, so a number's size tells its unit.
 EPOCHS = {

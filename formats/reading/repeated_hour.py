@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coilwatch.domain.arrays import Ints
-from coilwatch.formats.zones import DAY_US, both_passes
+from coilwatch.domain.time import DAY_US
+from coilwatch.formats.zones import both_passes
 
 _ORDERED_SHARE = 0.8
 """A file is in time order if this share of the steps within its series go one way."""

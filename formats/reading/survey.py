@@ -9,6 +9,7 @@ import polars as pl
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.root import Settings
+from coilwatch.domain.time import DAY_US
 from coilwatch.formats.options import FileOptions
 from coilwatch.formats.reading.channels import Channels, is_marker, own_units
 from coilwatch.formats.reading.contradictions import Contradictions
@@ -30,7 +31,6 @@ from coilwatch.formats.reading.times import (
     read_times,
 )
 from coilwatch.formats.tables.table import Chunk, HeaderScore, Table
-from coilwatch.formats.zones import DAY_US
 
 PLAIN_ROWS = 10_000
 SAMPLE_ROWS = 1000

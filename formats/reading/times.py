@@ -12,7 +12,7 @@ import polars as pl
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.errors import InputError
-from coilwatch.domain.time import HOUR_US, YEAR_HOURS, parse_time
+from coilwatch.domain.time import DAY_US, HOUR_US, YEAR_HOURS, parse_time
 from coilwatch.formats.reading.dates import ANY_ORDER, CLOCK, ORDERS, read_clock, read_date
 from coilwatch.formats.reading.instants import (
     COMPACT,
@@ -24,7 +24,6 @@ from coilwatch.formats.reading.instants import (
 )
 from coilwatch.formats.reading.numbers import read_numbers
 from coilwatch.formats.tables.table import distinct
-from coilwatch.formats.zones import DAY_US
 from coilwatch.formats.zones import find_zone as find_zone
 
 SERIAL = "spreadsheet serial days"

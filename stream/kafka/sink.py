@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
-from coilwatch.domain.readings import Batch, Receipt
+from coilwatch.domain.readings import Batch, Receipt, receipt_for
 from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.time import format_time, now_micros
 from coilwatch.formats.messages import Message
@@ -70,17 +70,3 @@ def records_for(batch: Batch, settings: Settings) -> Iterator[Record]:
                 if not np.isnan(values[part]).all():
                     columns[field] = values[part].tolist()  # NaN is written as null.
             yield asset, msgspec.json.encode(columns)
-
-
-def receipt_for(batch: Batch) -> Receipt:
-    sound = {*batch.reading_rows.tolist(), *batch.event_rows}
-    rejected = {each.row for each in batch.rejections}
-    return Receipt(
-        rows=batch.rows,
-        accepted=len(sound),
-        rejected=len(rejected),
-        missing=batch.rows - len(sound | rejected),
-        missing_values=len(batch.missing_rows),
-        partly_rejected=len(sound & rejected),
-        examples=list(batch.rejections[: Receipt.MAX_EXAMPLES]),
-    )

@@ -14,6 +14,7 @@ import msgspec
 from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.time import format_time
 from coilwatch.formats.reading.rules import Rules
+from coilwatch.formats.source_fields import UNREADABLE
 from coilwatch.stream.sources.interface import SourceStatus
 from coilwatch.stream.sources.sparkplug.births import Birth, EdgeNode, session_of
 from coilwatch.stream.sources.sparkplug.payload import Metric, Payload, read_payload
@@ -187,4 +188,4 @@ def _value(metric: Metric) -> tuple[Scalar | None, str | None]:
 
 def _unreadable(reason: str, **known: object) -> dict[str, object]:
     """A row for the rejected table."""
-    return {"$unreadable": reason, **known}
+    return {UNREADABLE: reason, **known}
