@@ -36,7 +36,7 @@ class UnstorableError(CoilwatchError):
 class Database:
     """A migrated database: SQLite in WAL mode, as a path or a URL, or PostgreSQL, as a URL."""
 
-    def __init__(self, location: str | Path) -> None:
+    def __init__(self, location: str | Path, *, migrate: bool = True) -> None:
         url = read_location(str(location))
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.name = str(url.database) if self.is_sqlite else postgres.describe(url)
@@ -55,7 +55,8 @@ class Database:
         configure = _configure_sqlite if self.is_sqlite else postgres.configure
         event.listen(self._engine, "connect", configure)
         try:
-            self._migrate()
+            if migrate:
+                self._migrate()
             self.encoding = "utf-8" if self.is_sqlite else self._server_encoding()
             """Python's name for the encoding in which it keeps text."""
         except BaseException:

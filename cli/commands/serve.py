@@ -19,6 +19,7 @@ def serve(
     from coilwatch.stream.kafka.client import kafka_settings
     from coilwatch.web import server
     from coilwatch.web.access import Access
+    from coilwatch.web.following import serve_following_choices
 
     options, access = options_of(context), Access.from_environment()
     kafka = kafka_settings(options.settings)
@@ -27,10 +28,10 @@ def serve(
             access.use_named_tokens(database)
     with (
         server.listen(host, port, access) as listener,
-        options.pipeline() as pipeline,
+        options.database() as database,
         logging_at(log_level),
     ):
-        asyncio.run(server.serve(pipeline, listener, access, kafka=kafka))
+        asyncio.run(serve_following_choices(database, options.settings, listener, access, kafka))
 
 
 def register(app: typer.Typer) -> None:

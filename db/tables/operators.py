@@ -1,8 +1,8 @@
-"""What operators have decided: who has access, and which events were mistakes."""
+"""What operators have decided: who has access, which events were mistakes, and settings."""
 
-from sqlalchemy import Boolean, Column, Index, PrimaryKeyConstraint, Table, Text
+from sqlalchemy import JSON, Boolean, Column, Index, PrimaryKeyConstraint, Table, Text
 
-from coilwatch.db.tables.base import NAME, Instant, metadata
+from coilwatch.db.tables.base import NAME, SERIAL, Instant, metadata
 
 tokens = Table(
     "tokens",
@@ -25,4 +25,13 @@ removed_events = Table(
     Column("kind", Text, nullable=False),
     Column("sensor", Text, nullable=False),
     PrimaryKeyConstraint("asset", "time", "kind", "sensor"),
+)
+
+chosen_settings = Table(
+    "chosen_settings",
+    metadata,
+    Column("id", SERIAL, primary_key=True),
+    Column("at", Instant, nullable=False),
+    Column("actor", Text),
+    Column("choices", JSON, nullable=False),
 )

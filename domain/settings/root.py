@@ -75,7 +75,8 @@ class Settings:
     """
 
     def __init__(self, table: Mapping[str, Any] | None = None) -> None:
-        self.document = document = read_section(Document, table or {})
+        self.table = table or {}
+        self.document = document = read_section(Document, self.table)
         self.zone = ZoneInfo(document.timezone)
         self.limits = document.limits
         shared = _narrow(document, _Overridable)

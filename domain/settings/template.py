@@ -9,6 +9,7 @@ from coilwatch.domain.settings.section import Section, as_toml, fields_of, is_se
 _HEAD = """\
 # Coilwatch settings. The values are the defaults; a key behind # is unset by default.
 # After a change, `coilwatch replay` brings stored assessments up to date.
+# A zone or thresholds chosen in the dashboard hold while this file gives the defaults for them.
 """
 _OVERRIDES = """\
 # A receiver of notifications. ${NAME} reads an environment variable.

@@ -33,6 +33,12 @@ _MARKERS = "$RT_"
 """WinCC's rows about the logger itself, which carry a false 0."""
 
 
+class WrongScaleError(InputError):
+    """Levels are in a unit that cannot be converted to that of their asset's thresholds."""
+
+    unit = ""
+
+
 class Channels:
     def __init__(
         self,
@@ -205,7 +211,9 @@ class Channels:
         if unit in CHARGES_NC and scale in CHARGES_NC:
             return None if unit == scale else scale
         if unit != scale or indicator.thresholds == _USUAL.thresholds:
-            raise InputError(_wrong_scale(name, unit, asset, scale))
+            error = WrongScaleError(_wrong_scale(name, unit, asset, scale))
+            error.unit = unit
+            raise error
         return None
 
     def _check_value(

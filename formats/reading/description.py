@@ -12,9 +12,9 @@ from coilwatch.formats.message_description import RowTotals, as_documents
 from coilwatch.formats.reading.file import ReadingsFile
 from coilwatch.formats.reading.lasting import lasting_settings
 from coilwatch.formats.reading.rules import Target
+from coilwatch.formats.units import scale_of
 
 _FIRST_READINGS = 5
-_USUAL_UNITS = {"pd": "nC", "temperature": "C"}
 
 
 class ColumnUse(Struct, frozen=True):
@@ -99,7 +99,8 @@ def _use(file: ReadingsFile, name: str, target: Target | None) -> ColumnUse:
     if target is None:
         return ColumnUse(name, None)
     signal = OPERATING_CONDITIONS.get(target.role)
-    usual = signal.unit if signal else _USUAL_UNITS.get(target.role)
+    level_unit = scale_of(file.settings.profile(target.asset or "").indicator.unit)
+    usual = signal.unit if signal else {"pd": level_unit, "temperature": "C"}.get(target.role)
     is_assumed = bool(usual and not target.unit)
     return ColumnUse(
         name, target.role, target.unit or usual, is_assumed, target.asset, target.sensor

@@ -196,8 +196,9 @@ class ReadingsFile:
         try:
             yield
         except InputError as error:
-            named = str(error).startswith(self.name)
-            raise (error if named else InputError(f"{self.name}: {error}")) from None
+            if not str(error).startswith(self.name):
+                error.args = (f"{self.name}: {error}",)
+            raise error from None
 
 
 def _place_by_row(times: Times, zones: pl.Series) -> None:

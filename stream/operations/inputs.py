@@ -44,18 +44,33 @@ class Load:
 def open_copy(
     name: str, write: Callable[[Path], object], settings: Settings, options: FileOptions
 ) -> Iterator[ReadingsFile]:
-    """Input that is no file, read as the one that `write` makes. Messages call it by `name`, which
-    never reaches the disk."""
+    """Input that is no file, read as the one that `write` makes."""
+    with temporary_copy(name, write) as path, open_named(path, name, settings, options) as file:
+        yield file
+
+
+@contextmanager
+def temporary_copy(name: str, write: Callable[[Path], object]) -> Iterator[Path]:
+    """`name` never reaches the disk."""
     is_lines = name.lower().endswith((".jsonl", ".ndjson"))
     with tempfile.TemporaryDirectory(prefix="coilwatch-input-") as folder:
         path = Path(folder, "input.jsonl" if is_lines else "input")
         write(path)
-        try:
-            with open_files([path], settings, options) as [file]:
-                file.name = name
-                yield file
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
+        yield path
+
+
+@contextmanager
+def open_named(
+    path: Path, name: str, settings: Settings, options: FileOptions
+) -> Iterator[ReadingsFile]:
+    """Messages call it by `name`."""
+    try:
+        with open_files([path], settings, options) as [file]:
+            file.name = name
+            yield file
+    except InputError as error:
+        error.args = (str(error).replace(str(path), name),)
+        raise error from None
 
 
 def checked_event(pipeline: Pipeline, asset: str, kind: str, at: str, sensor: str = "") -> Batch:

@@ -1,7 +1,15 @@
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import servers
+from coilwatch.web import server
+from coilwatch.web.access import Access
+from coilwatch.web.following import serve_following_choices
 
 PATIENCE_MS = 30_000
 
@@ -19,13 +27,42 @@ def browser():
 
 
 @pytest.fixture
+def following():
+    """Serve a plant as the command does, with its settings in place of the file."""
+
+    @contextmanager
+    def serve(plant, tokens=None):
+        access, stop, loop = Access(tokens or {}), asyncio.Event(), asyncio.new_event_loop()
+
+        def run():
+            file = plant.pipeline.settings
+            with asyncio.Runner(loop_factory=lambda: loop) as runner:
+                runner.run(serve_following_choices(plant.database, file, port, access, stop=stop))
+
+        with server.listen(servers.LOOPBACK, 0, access) as port, ThreadPoolExecutor(1) as thread:
+            address, running = server.address_of(port), thread.submit(run)
+            # A connection that is kept open would be closed whenever the service starts again.
+            options = {"headers": {"Connection": "close"}, "follow_redirects": True}
+            try:
+                with httpx.Client(base_url=address, timeout=60, trust_env=False, **options) as http:
+                    yield http
+            finally:
+                if not running.done():
+                    loop.call_soon_threadsafe(stop.set)
+                running.result(60)
+
+    return serve
+
+
+@pytest.fixture
 def visit(browser, serving):
-    """Serve a plant and open a page of it. The test fails on any console message that it has not
-    taken out of `page.console`, and on any request to another server."""
+    """Open a page of a plant, or of a client's server. The test fails on any console message that
+    it has not taken out of `page.console`, and on any request to another server."""
     opened = []
 
     def open_page(plant, path, **options):
-        address = str(serving(plant, **options).base_url).rstrip("/")
+        client = plant if isinstance(plant, httpx.Client) else serving(plant, **options)
+        address = str(client.base_url).rstrip("/")
         page = browser.new_page(base_url=address, timezone_id="America/Chicago")
         page.console, requests = [], []
         page.on("console", lambda message: page.console.append(message.text))

@@ -2,6 +2,7 @@ import re
 
 from playwright.sync_api import expect
 
+from coilwatch.formats.settings_file import read_settings
 from coilwatch.web.access import Role
 from support import AS_GIVEN, DAY, YEAR, reading, series
 
@@ -97,12 +98,10 @@ def test_an_upload_is_previewed_before_anything_is_stored(new_plant, visit):
     file = {"name": "<i>.csv", "mimeType": "text/csv", "buffer": "\n".join(rows).encode()}
     result = page.locator("#upload-result")
     page.locator("[type=file]").set_input_files(file)
-    expect(result).to_contain_text(re.compile(r"<i>\.csv.*--day-first"))
+    expect(result).to_contain_text(re.compile(r"<i>\.csv.*Order of dates"))
     take_refusal(page, 422)
 
-    page.locator("#reading-options summary").click()
-    page.get_by_label("--day-first").select_option("day-first")
-    page.get_by_role("button", name="Preview").click()
+    page.get_by_label("Order of dates").select_option("day-first")
     expect(result).to_contain_text("2020-02-01 12:00:00")
     expect(result).to_contain_text("Line 3")
     assert plant.history() == []
@@ -153,10 +152,44 @@ def test_pages_fit_a_tablet_and_the_report_fits_one_sheet(new_plant, visit):
     plant.send([reading(n, None, name, event="sensor-changed", sensor=f"S{n}") for n in range(9)])
     page = visit(plant, "/plant")
     page.set_viewport_size({"width": 768, "height": 1024})
-    for path in ("/plant", "/", "/alerts", "/data", f"/assets/{name}"):
+    for path in ("/plant", "/", "/alerts", "/data", "/settings", f"/assets/{name}"):
         page.goto(path)
         assert page.evaluate("document.documentElement.scrollWidth") <= 768, path
     page.get_by_role("link", name="Health report").click()
     expect(page.locator("canvas")).to_have_count(3)
     for paper in ("A4", "Letter"):
         assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1, paper
+
+
+def test_a_newcomer_goes_from_an_export_to_their_motors(plant, following, visit):
+    rows = ["When;Q1;Q2;Q3", "01/02/2020 12:00;31,5;28,0;90,5", "02/02/2020 12:00;30,5;29,0;91,5"]
+    file = {"name": "k1.csv", "mimeType": "text/csv", "buffer": "\n".join(rows).encode()}
+    with following(plant) as client:
+        page = visit(client, "/")
+        page.get_by_role("link", name="Upload an export").click()
+        page.locator("[type=file]").set_input_files(file)
+        expect(page.get_by_label("The plant's time zone")).to_have_value("America/Chicago")
+        for column in ("Q1", "Q2", "Q3"):
+            page.get_by_label(f"Read {column} as").select_option(label="PD")
+        expect(page.locator("#asked")).to_contain_text("does not name its asset")
+        page.get_by_label("Asset name", exact=True).press_sequentially("K 1")
+        expect(page.locator("#asked")).to_contain_text("Order of dates")
+        expect(page.get_by_label("Asset name", exact=True)).to_be_focused()
+        page.get_by_label("Order of dates").select_option("day-first")
+        expect(page.locator("#asked")).to_contain_text("unit of its PD")
+        page.get_by_label("Unit of PD").select_option("mV")
+        expect(page.locator("#thresholds")).to_contain_text("91.5 mV")
+        assert "--" not in page.locator("#upload").inner_text()
+        for place, level in enumerate((40, 80, 150, 250, 400)):
+            page.locator("[name=threshold]").nth(place).fill(str(level))
+        page.get_by_role("button", name="Load this file").click()
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download the settings").click()
+        kept = read_settings(download.value.path())
+        assert kept.profile("K 1").indicator.thresholds == (40, 80, 150, 250, 400)
+        page.get_by_role("link", name="See your motors").click()
+        expect(page.locator(".fleet tbody tr")).to_contain_text(
+            re.compile(r"K 1.*Average.*mV Q3", re.S)
+        )
+    page.console[:] = [line for line in page.console if "status of 422" not in line]
+    assert plant.status("K 1").as_document()["as_of"] == "2020-02-02T18:00:00Z"

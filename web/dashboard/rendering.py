@@ -17,6 +17,7 @@ from coilwatch.db.listings import count_unacknowledged
 from coilwatch.domain.time import parse_time, to_datetime
 from coilwatch.stream.plant.alert import percent
 from coilwatch.web.dashboard import wording
+from coilwatch.web.dashboard.upload.controls import in_the_forms_words
 from coilwatch.web.prefix import PrefixedLinks
 from coilwatch.web.replies import REFUSALS, refusal
 from coilwatch.web.service import Service
@@ -105,11 +106,13 @@ def local_path(path: str) -> str:
 
 @jinja2.pass_context
 def _local_time(
-    context: jinja2.runtime.Context, time: int | str, form: str = "%Y-%m-%d %H:%M"
+    context: jinja2.runtime.Context,
+    time: int | str,
+    form: str = "%Y-%m-%d %H:%M",
+    zone: tzinfo | None = None,
 ) -> str:
-    zone: tzinfo = context["zone"]
     moment = to_datetime(parse_time(time) if isinstance(time, str) else time)
-    return moment.astimezone(zone).strftime(form)
+    return moment.astimezone(zone or context["zone"]).strftime(form)
 
 
 @jinja2.pass_context
@@ -132,6 +135,8 @@ _TEMPLATES.filters.update(
     percent=percent,
     span=wording.span,
     figure=wording.figure,
+    sentence=lambda text: text if text.endswith((".", "?")) else f"{text}.",
+    in_the_forms_words=in_the_forms_words,
     whole="{:,.0f}".format,
     segment=lambda name: quote(name, safe=""),
     json=lambda value: msgspec.json.encode(value).decode(),

@@ -7,7 +7,16 @@ from fastapi import FastAPI
 from starlette.staticfiles import StaticFiles
 
 from coilwatch.web.dashboard.forecasts import Forecasts
-from coilwatch.web.dashboard.pages import alerts, asset, compare, data, fleet, plant, sign_in
+from coilwatch.web.dashboard.pages import (
+    alerts,
+    asset,
+    compare,
+    data,
+    fleet,
+    plant,
+    settings,
+    sign_in,
+)
 from coilwatch.web.service import Service
 
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -18,6 +27,6 @@ def add_dashboard(app: FastAPI, service: Service) -> None:
     for ending, kind in _TYPES.items():
         mimetypes.add_type(kind, ending)
     app.state.forecasts = Forecasts(service)
-    for page in (fleet, asset, compare, alerts, plant, data, sign_in):
+    for page in (fleet, asset, compare, alerts, plant, data, settings, sign_in):
         app.include_router(page.router)
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))

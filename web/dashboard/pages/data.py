@@ -5,24 +5,27 @@ Like `ingest`, its forms write through a pipeline of their own, so the outcome s
 
 import shutil
 import threading
-from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
+from zoneinfo import ZoneInfo, available_timezones
 
-from fastapi import Form, Request, Response, UploadFile
-from pydantic import BaseModel
+from fastapi import Form, Request, Response
+from sqlalchemy import select
 
+from coilwatch.db.choices import assets_with_levels
 from coilwatch.db.listings import browse_rejected
+from coilwatch.db.tables import assets
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.events import EventKind
 from coilwatch.domain.time import format_time, parse_time
-from coilwatch.formats.options import FileOptions
-from coilwatch.formats.reading.description import describe
-from coilwatch.formats.reading.file import ReadingsFile
 from coilwatch.stream.operations import inputs
 from coilwatch.stream.operations.queries import require_asset
 from coilwatch.stream.pipeline.transaction import Pipeline
+from coilwatch.web.dashboard import choosing
 from coilwatch.web.dashboard.rendering import PageNumber, Paging, Text, page_router, render
+from coilwatch.web.dashboard.upload.controls import CONTROLS, ROLES
+from coilwatch.web.dashboard.upload.form import Upload
+from coilwatch.web.dashboard.upload.preview import MOST_ROWS, Plant, Preview
 from coilwatch.web.service import Served, Service
 
 router = page_router()
@@ -31,59 +34,26 @@ _ONE_FILE_AT_A_TIME = threading.Lock()
 """A packed file can take far more memory than was reserved for its request."""
 
 
-class Upload(BaseModel):
-    """The file is sent once for the preview and again to be loaded, so nothing is kept between."""
-
-    file: UploadFile
-    step: Literal["preview", "load"] = "preview"
-    replace: bool = False
-    commissioned: bool = False
-    columns: str = ""
-    good_quality: str = ""
-    asset: str = ""
-    asset_prefix: str = ""
-    pd_unit: str = ""
-    temperature_unit: str = ""
-    date_order: str = ""
-    timezone: str = ""
-    repeated_hour: str = ""
-    time_unit: str = ""
-    time_origin: str = ""
-    decimal: str = ""
-    separator: str = ""
-    encoding: str = ""
-    sheet: str = ""
-    header_line: str = ""
-
-    def options(self) -> FileOptions:
-        given = self.model_dump(exclude={"file", "step", "replace"})
-        for name in ("columns", "good_quality"):
-            given[name] = tuple(filter(None, map(str.strip, given[name].splitlines())))
-        line = given.pop("header_line").strip()
-        if line and not (line.isascii() and line.isdigit() and len(line) < 10):
-            raise InputError("the header's line must be a whole number, or 0 for none")
-        chosen = {name: value for name, value in given.items() if value}
-        return FileOptions(**chosen, header_line=int(line) if line else None)
-
-
 @router.get("/data")
 def data_page(
     request: Request, service: Served, asset: Text = "", page: PageNumber = 1
 ) -> Response:
-    return _page(request, service, page=page, asset=asset)
+    return _page(request, service, 200, page, asset=asset)
 
 
 @router.post("/data/upload")
 def upload_file(request: Request, service: Served, upload: Annotated[Upload, Form()]) -> Response:
-    load = inputs.Load(_pipeline(service), upload.replace)
-    try:
-        with _ONE_FILE_AT_A_TIME, _opened(upload, service) as file:
-            if upload.step == "preview":
-                return _page(request, service, preview=describe(file, service.clock()))
-            load.add([file])
-    except InputError as error:
-        return _page(request, service, 422, upload_fault=str(error), stored=load.receipt.accepted)
-    return _page(request, service, receipt=load.receipt)
+    def write(path: Path) -> None:
+        with path.open("wb") as copy:
+            shutil.copyfileobj(upload.file.file, copy)
+
+    if again := choosing.wait_for_new_settings(request, service):
+        return again
+    with _ONE_FILE_AT_A_TIME, inputs.temporary_copy(upload.name, write) as path:
+        preview = Preview(upload, path, _plant(request, service))
+        if upload.step == "preview":
+            return _preview_page(request, service, preview, preview.fault)
+        return _load(request, service, preview)
 
 
 @router.post("/data/event")
@@ -94,12 +64,16 @@ def record_event(
     kind: Annotated[EventKind, Form()],
     at: Annotated[str, Form()],
     sensor: Annotated[str, Form()] = "",
+    zone: Annotated[str, Form(max_length=200)] = "",
 ) -> Response:
+    """`zone` is the one that the form showed, since the plant's may have changed meanwhile."""
     asset, sensor = asset.strip(), sensor.strip()
     if kind is not EventKind.COMMISSIONED:  # A mistyped name must not create an asset.
         with service.database.read() as connection:
             require_asset(connection, asset)
-    time = format_time(parse_time(at, service.settings.zone))
+    time = format_time(
+        parse_time(at, ZoneInfo(zone) if zone in available_timezones() else service.settings.zone)
+    )
     event = {"asset": asset, "time": time, "event": kind, "sensor": sensor}
     pipeline = _pipeline(service)
     is_new = inputs.record_event(
@@ -112,17 +86,56 @@ def _pipeline(service: Service) -> Pipeline:
     return Pipeline(service.database, service.settings, clock=service.clock)
 
 
-def _opened(upload: Upload, service: Service) -> AbstractContextManager[ReadingsFile]:
-    def write(path: Path) -> None:
-        with path.open("wb") as copy:
-            shutil.copyfileobj(upload.file.file, copy)
+def _plant(request: Request, service: Service) -> Plant:
+    settings = choosing.present_settings(service)
+    may_choose = choosing.why_not_choose(request, settings) is None
+    with service.database.read() as connection:
+        is_empty = connection.execute(select(assets.c.name).limit(1)).first() is None
+        with_levels = assets_with_levels(connection) if may_choose else set()
+    return Plant(settings, may_choose, is_empty, with_levels, service.clock())
 
-    name = (upload.file.filename or "upload")[:200]
-    return inputs.open_copy(name, write, service.settings, upload.options())
+
+def _load(request: Request, service: Service, preview: Preview) -> Response:
+    """The service takes up new settings first, or it would assess the same assets by its old."""
+    present, load = preview.plant.settings, inputs.Load(_pipeline(service), preview.upload.replace)
+    try:
+        if (choices := preview.choices_to_keep()) != present.choices:
+            choosing.keep(request, service, present, choices)
+        if again := choosing.wait_for_new_settings(request, service):
+            return again
+        for_file = present.choosing(choices.with_files({"tags": preview.upload.tags()}))
+        with preview.opened(for_file) as file:
+            load.add([file])
+    except InputError as error:
+        return _preview_page(request, service, preview, str(error), load.receipt.accepted)
+    return _page(request, service, receipt=load.receipt, has_choices=bool(choices.as_table()))
+
+
+def _preview_page(
+    request: Request, service: Service, preview: Preview, fault: str | None, stored: int = 0
+) -> Response:
+    settings = preview.plant.settings
+    declared = {name: name for name in settings.signals if name not in ROLES}
+    return _page(
+        request,
+        service,
+        422 if fault else 200,
+        preview=preview,
+        upload_fault=fault,
+        stored=stored,
+        barred=choosing.why_not_choose(request, settings),
+        controls=CONTROLS,
+        in_view=preview.controls_in_view(fault or ""),
+        rows=preview.rows(),
+        most_rows=MOST_ROWS,
+        roles=ROLES | declared,
+        zones=choosing.zone_names(),
+        shown_zone=settings.choosing(preview.draft).zone,
+    )
 
 
 def _page(
-    request: Request, service: Service, status: int = 200, *, page: int = 1, **outcome: object
+    request: Request, service: Service, status: int = 200, page: int = 1, /, **outcome: object
 ) -> Response:
     with service.database.read() as connection:
         paging = Paging(page, _ROWS_PER_PAGE, browse_rejected(connection, 0, 0)[1])

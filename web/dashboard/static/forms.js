@@ -21,9 +21,6 @@ function showFault(form, text) {
 
 async function send(form, submitter) {
   if (form.ariaBusy === "true") return;
-  if (form.elements.file?.files[0].size > Number(form.dataset.mostBytes)) {
-    return showFault(form, "The file is too large. Gzip it, or load it with `coilwatch ingest`.");
-  }
   const body = new FormData(form, submitter);
   form.ariaBusy = "true";
   try {
@@ -68,10 +65,6 @@ document.addEventListener("input", ({ target }) => {
   if (target.form?.matches("[data-filter]")) {
     clearTimeout(typing);
     typing = setTimeout(filter, 250, target.form);
-  } else if (target.form?.id === "upload") {
-    // The button that loads is part of the preview, so what is loaded is what was shown.
-    target.form.querySelector(".result").replaceChildren();
-    if (target.files?.length) target.form.requestSubmit();
   }
 });
 

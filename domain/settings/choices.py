@@ -1,0 +1,154 @@
+"""Settings that were chosen in the dashboard, and how they lie under those of the file.
+
+The database keeps them, so that a process that starts without the file assesses as before.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import msgspec
+from msgspec.structs import replace
+
+from coilwatch.domain.errors import InputError
+from coilwatch.domain.settings.profile import Indicator
+from coilwatch.domain.settings.root import Document, Settings
+
+_DEFAULTS = Document()
+
+
+class Thresholds(msgspec.Struct, frozen=True):
+    """The keys of `[indicator]` that only make sense together."""
+
+    unit: str
+    thresholds: tuple[float, ...]
+    last_threshold: str
+
+    @classmethod
+    def of(cls, indicator: Indicator) -> Self:
+        return cls(indicator.unit, indicator.thresholds, indicator.last_threshold)
+
+    def as_table(self) -> dict[str, Any]:
+        return {**msgspec.structs.asdict(self), "thresholds": list(self.thresholds)}
+
+
+class Choices(msgspec.Struct, frozen=True, omit_defaults=True):
+    timezone: str | None = None
+    plant: Thresholds | None = None
+    assets: dict[str, Thresholds] = {}
+    files: dict[str, Any] = {}
+    """Keys of `[files]`."""
+
+    def with_thresholds(self, chosen: Thresholds, assets: list[str] | None) -> Self:
+        """`assets` is None for the whole plant."""
+        if assets is None:
+            return replace(self, plant=chosen)
+        return replace(self, assets=self.assets | dict.fromkeys(assets, chosen))
+
+    def with_files(self, files: Mapping[str, Any]) -> Self:
+        return replace(self, files=_merged(self.files, files))
+
+    def as_table(self) -> dict[str, Any]:
+        """In the shape of the settings file."""
+        table = {
+            "timezone": self.timezone,
+            "indicator": self.plant and self.plant.as_table(),
+            "assets": {name: {"indicator": own.as_table()} for name, own in self.assets.items()},
+            "files": self.files,
+        }
+        return {key: value for key, value in table.items() if value}
+
+
+class ChosenSettings(Settings):
+    """The file's settings, with the choices wherever the file is silent or gives the default.
+
+    A default counts as silence because `init` writes every one of them out.
+
+    >>> millivolts = Thresholds("mV", (10, 20, 40, 80, 160), "limit")
+    >>> file = Settings({"indicator": {"unit": "nC", "window": "7d"}})
+    >>> indicator = ChosenSettings(file, Choices(plant=millivolts)).profile("M1").indicator
+    >>> indicator.unit, indicator.window.hours
+    ('mV', 168.0)
+    """
+
+    def __init__(self, file: Settings, choices: Choices, *, may_change: bool = False) -> None:
+        self.file = file
+        self.may_change = may_change
+        """Whether this process takes up new choices by itself."""
+        self.choices = self._following_the_file(choices)
+        """With the file's values in place of those that it outranks."""
+        own, chosen = self.file.document.files, self.choices.files
+        unset = {key: chosen[key] for key in chosen if key != "tags" and not getattr(own, key)}
+        tags = {name: tag for name, tag in chosen.get("tags", {}).items() if name not in own.tags}
+        holding = replace(self.choices, files={**unset, "tags": tags})
+        super().__init__(_merged(self.file.table, holding.as_table()))
+
+    def choosing(self, choices: Choices) -> Self:
+        return type(self)(self.file, choices, may_change=self.may_change)
+
+    def file_zone(self) -> str | None:
+        zone = self.file.document.timezone
+        return None if zone == _DEFAULTS.timezone else zone
+
+    def file_thresholds(self, asset: str | None) -> Thresholds | None:
+        """Those that the file sets for the plant, or for an asset apart from the plant."""
+        own, wider = self.file.document.indicator, _DEFAULTS.indicator
+        if asset is not None:
+            own, wider = self.file.profile(asset).indicator, own
+        return None if Thresholds.of(own) == Thresholds.of(wider) else Thresholds.of(own)
+
+    def _following_the_file(self, choices: Choices) -> Choices:
+        return replace(
+            choices,
+            timezone=choices.timezone and (self.file_zone() or choices.timezone),
+            plant=choices.plant and self._outranked(None, choices.plant),
+            assets={name: self._outranked(name, own) for name, own in choices.assets.items()},
+        )
+
+    def _outranked(self, asset: str | None, chosen: Thresholds) -> Thresholds:
+        given = self.file_thresholds(asset) or chosen
+        if given.unit != chosen.unit:
+            raise InputError(
+                f"the settings give thresholds in {given.unit} for {asset or 'the plant'}, but "
+                f"this database holds levels in {chosen.unit}, as was chosen in the dashboard. Set "
+                f'unit = "{chosen.unit}" beside the thresholds. To correct the unit itself, take '
+                "them out of the file and use the dashboard's Settings page"
+            )
+        return given
+
+
+def as_file(table: Mapping[str, Any]) -> str:
+    """
+    >>> print(as_file({"timezone": "UTC", "assets": {"M 1": {"indicator": {"unit": "mV"}}}}))
+    timezone = "UTC"
+    <BLANKLINE>
+    [assets."M 1".indicator]
+    unit = "mV"
+    """
+    return "\n\n".join(_tables(table, ()))
+
+
+def _tables(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
+    plain = [f"{_key(k)} = {_value(v)}" for k, v in table.items() if not isinstance(v, Mapping)]
+    if plain:
+        yield "\n".join([f"[{'.'.join(map(_key, path))}]", *plain] if path else plain)
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _tables(value, (*path, key))
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() and name.isidentifier() else _value(name)
+
+
+def _value(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Table by table. A tag is one value."""
+    merged = dict(under)
+    for key, value in over.items():
+        is_table = isinstance(value, Mapping) and not isinstance(value.get("quantity"), str)
+        merged[key] = _merged(under.get(key, {}), value) if is_table else value
+    return merged
