@@ -31,10 +31,11 @@ class Options:
     @cached_property
     def settings(self) -> "Settings":
         from coilwatch.domain.settings.root import Settings
-        from coilwatch.formats.settings_file import read_settings
 
         if self.config is None and not DEFAULT_CONFIG.exists():
             return Settings()
+        from coilwatch.formats.settings_file import read_settings
+
         return read_settings(self.config or DEFAULT_CONFIG)
 
     def database(self) -> "Database":

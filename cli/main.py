@@ -1,5 +1,6 @@
 """The entry point: shared options, command discovery and exit statuses."""
 
+import atexit
 import gc
 import importlib
 import io
@@ -7,6 +8,7 @@ import os
 import pkgutil
 import sys
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +21,7 @@ from coilwatch.domain.errors import CoilwatchError, InputError
 from coilwatch.domain.secrets import redact
 
 _OLD_PROCESSOR = "Missing required CPU features"
+_SHARED_OPTIONS = ("--db", "--config")
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,7 +61,8 @@ def _shared_options(
     context.obj = Options(db, config)
 
 
-def build_app() -> typer.Typer:
+def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
+    """With every command, unless `arguments` call one that has a module of its name."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -66,9 +70,21 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_shared_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    called = _command_in(arguments).replace("-", "_")
+    for name in [called] if called in modules else modules:
+        importlib.import_module(f"{commands.__name__}.{name}").register(app)
     return app
+
+
+def _command_in(arguments: Sequence[str]) -> str:
+    words = iter(arguments)
+    for word in words:
+        if word in _SHARED_OPTIONS:
+            next(words, None)
+        elif word.partition("=")[0] not in _SHARED_OPTIONS:
+            return word
+    return ""
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -76,6 +92,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Batches make millions of short-lived objects, and looking for cycles among them after every
     # 700 takes a fifth of the time.
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)  # A last search for cycles would add a tenth to a short command.
     # The matrices are small, so further BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may not have users' letters.
@@ -83,7 +100,9 @@ def main(arguments: list[str] | None = None) -> None:
     # Polars warns of this, and the process then dies of an illegal instruction.
     warnings.filterwarnings("error", _OLD_PROCESSOR, RuntimeWarning)
     try:
-        build_app()(arguments, prog_name="coilwatch")
+        build_app(sys.argv[1:] if arguments is None else arguments)(
+            arguments, prog_name="coilwatch"
+        )
     except RuntimeWarning as warning:
         if not str(warning).startswith(_OLD_PROCESSOR):
             raise

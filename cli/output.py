@@ -3,14 +3,14 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import msgspec
-from rich import box
-from rich.cells import cell_len
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
+if TYPE_CHECKING:
+    from rich.text import Text
+
+NO_DATA = "No assessments yet. Load readings with `coilwatch ingest FILE`, or try `coilwatch demo`."
 _PIPE_WIDTH = 200
 _MOST_WRAPPED_ROWS = 200
 """Fitting a table to the terminal costs about a millisecond a row."""
@@ -49,9 +49,14 @@ def print_note(text: str) -> None:
 
 
 def print_table(
-    headings: Sequence[str], rows: Iterable[Sequence[str | Text]], *, right: Sequence[str] = ()
+    headings: Sequence[str], rows: Iterable[Sequence["str | Text"]], *, right: Sequence[str] = ()
 ) -> None:
     """Print cells as plain text, never as markup. Columns named in `right` align right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     rows = list(rows)
     if len(rows) > _MOST_WRAPPED_ROWS:
         _print_long_table(headings, rows, right)
@@ -67,8 +72,10 @@ def print_table(
 
 
 def _print_long_table(
-    headings: Sequence[str], rows: Sequence[Sequence[str | Text]], right: Sequence[str]
+    headings: Sequence[str], rows: Sequence[Sequence["str | Text"]], right: Sequence[str]
 ) -> None:
+    from rich.cells import cell_len
+
     columns = []
     for heading, cells in zip(headings, zip(*rows, strict=True), strict=True):
         texts = [heading, *(printable(str(cell)).replace("\n", " ") for cell in cells)]
@@ -83,6 +90,10 @@ def _print_long_table(
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the share of the work done. Only a terminal shows the bar."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
     from rich.progress import (
         BarColumn,
         Progress,
@@ -98,7 +109,6 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         TimeRemainingColumn(),
         console=Console(stderr=True),
         transient=True,
-        disable=not sys.stderr.isatty(),
         redirect_stdout=False,
     ) as progress:
         task = progress.add_task(printable(label), total=1.0)

@@ -9,7 +9,6 @@ from coilwatch.cli.output import print_table, print_text
 from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.time import describe_hours, to_datetime
 
-NO_DATA = "No assessments yet. Load readings with `coilwatch ingest FILE`, or try `coilwatch demo`."
 _STYLES = {"preventive": "yellow", "inspection": "yellow", "corrective": "red"}
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 from sqlalchemy import (
+    ARRAY,
     ColumnElement,
     Connection,
     Insert,
@@ -15,13 +16,15 @@ from sqlalchemy import (
     literal,
     select,
 )
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.dialects import sqlite
 
 
 def insert_new(connection: Connection, table: Table) -> Insert:
     """An INSERT that passes over rows which are already there."""
     if is_sqlite(connection):
         return sqlite.insert(table).on_conflict_do_nothing()
+    from sqlalchemy.dialects import postgresql  # It would slow every start on SQLite.
+
     return postgresql.insert(table).on_conflict_do_nothing()
 
 
@@ -30,7 +33,7 @@ def among(
 ) -> ColumnElement[bool]:
     """`column IN names`, for any number of names."""
     if not is_sqlite(connection):
-        return column == any_(literal(list(names), postgresql.ARRAY(Text)))
+        return column == any_(literal(list(names), ARRAY(Text)))
     listed = func.json_each(msgspec.json.encode(names).decode()).table_valued("value")
     return column.in_(select(listed.c.value))
 

@@ -11,6 +11,8 @@ from coilwatch.domain.events import EventKind
 from coilwatch.domain.time import format_time, parse_time
 from coilwatch.formats.reading.instants import read_instant
 
+MEASUREMENTS = ("pd_nc", "value", "temperature_c", "state", "running", "event")
+
 LONGEST_NAME = 200
 LARGEST_NUMBER = 1e15
 EARLIEST_US = parse_time("1900-01-01")

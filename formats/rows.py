@@ -8,8 +8,8 @@ import numpy as np
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.readings import Source
+from coilwatch.formats.cells import MEASUREMENTS as MEASUREMENTS
 
-MEASUREMENTS = ("pd_nc", "value", "temperature_c", "state", "running", "event")
 FIELDS = ("asset", "time", "sensor", *MEASUREMENTS)
 ON_SCALE = "pd"
 """A column of PD that is already in the unit of its asset's thresholds."""

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.root import Settings
-from coilwatch.formats.cells import plain_text
+from coilwatch.formats.cells import MEASUREMENTS, plain_text
 from coilwatch.formats.reading.rules import Rules, check_payload_map
-from coilwatch.formats.rows import MEASUREMENTS
 from coilwatch.formats.text import open_text
 from coilwatch.formats.units import mistyped_charge
 

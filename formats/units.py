@@ -1,12 +1,13 @@
 """Units of measurement, as files spell them."""
 
+import math
 import re
 import unicodedata
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from coilwatch.domain.arrays import Floats
+if TYPE_CHECKING:
+    from coilwatch.domain.arrays import Floats
 
 TEMPERATURES = ("C", "F", "K")
 CHARGES_NC = {"pC": 1e-3, "nC": 1.0, "uC": 1e3}
@@ -31,7 +32,7 @@ _CONDITION_UNITS = {
     "load_pct": {"%": 1.0, "pu": 100.0},
     "current_a": {"A": 1.0, "kA": 1e3},
     "power_kw": {"W": 1e-3, "kW": 1.0, "MW": 1e3, "hp": 0.745699872},
-    "speed_rpm": {"rpm": 1.0, "rad/s": 30 / np.pi},
+    "speed_rpm": {"rpm": 1.0, "rad/s": 30 / math.pi},
     "voltage_kv": {"V": 1e-3, "kV": 1.0},
     "humidity_pct": {"%": 1.0, "pu": 100.0},
 }
@@ -134,11 +135,13 @@ def other_charge(text: str) -> str | None:
     return unit if unit in CHARGES_NC and unit != "nC" else None
 
 
-def convert(values: Floats, unit: str, target: str) -> Floats:
+def convert(values: "Floats", unit: str, target: str) -> "Floats":
     """Between units of one quantity. A temperature goes only to C.
 
     Rounding removes the noise of the arithmetic, so that 205.7 F is a duplicate of 96.5 C.
     """
+    import numpy as np  # Reading the settings needs the rest of this module, and must be quick.
+
     with np.errstate(over="ignore"):
         if unit == "F":
             values = (values - 32) / 1.8

@@ -17,17 +17,6 @@ _MICROSECOND = timedelta(microseconds=1)
 _FIRST_DAY, _LAST_DAY = -700_000, 2_900_000
 
 
-ZONE_TEXT = re.compile(
-    r"(?i:(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?[+\u2212-] ?\d\d?(?:[:.]?\d\d?)?)?)"
-    r"|(?<![\w:])[+\u2212-]\d\d:?\d\d\b"
-    r"|\b(?:Africa|America|Asia|Atlantic|Australia|Etc|Europe|Indian|Pacific|US)(?:/[\w+-]+){1,2}"
-    r"|(?<![A-Za-z])(?:(?:[ABCEGHIJKMNP]|AK|A[CEW]|NZ|SA)[SD]T|[CEMP]T|[CEW]ES?T|MES?Z|MSK|SGT"
-    r"|HKT|BRT)(?![A-Za-z])"
-    r"|(?i:\b(?:eastern|central|mountain|pacific|[\w.]+ (?:standard|daylight|summer))\b(?: time)?)"
-)
-"""Text that names a zone, whether or not it is one that `find_zone` knows."""
-
-
 @lru_cache(maxsize=1000)
 def find_zone(name: str) -> tzinfo | None:
     """CET alone has summer time, since that is how people use it.

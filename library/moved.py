@@ -1,6 +1,7 @@
 """Where the modules and names of earlier releases are today."""
 
 MOVED = {
+    "cli.views:NO_DATA": "cli.output:NO_DATA",
     "alerts.channels:LIVELY_STEPS": "estimators.windowing.repeats:STEPS_KEPT",
     "alerts.channels:STUCK_READINGS": "estimators.windowing.repeats:STUCK_READINGS",
     "alerts.zeros:Zeros": "estimators.windowing.dropouts:LevelRecord",

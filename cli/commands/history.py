@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from coilwatch.cli.context import AssetArgument, JsonFlag, options_of
-from coilwatch.cli.output import print_json_list, print_text
+from coilwatch.cli.output import NO_DATA, print_json_list, print_text
 from coilwatch.domain.errors import InputError
 
 
@@ -28,7 +28,7 @@ def history(
 ) -> None:
     """Show one assessment per window with data, by asset and time."""
     from coilwatch.cli.lookup import note_outdated
-    from coilwatch.cli.views import NO_DATA, show_assessments
+    from coilwatch.cli.views import show_assessments
     from coilwatch.db.issued import issued_history
     from coilwatch.formats.export import write_history_csv
     from coilwatch.stream.operations import queries

@@ -38,7 +38,6 @@ def ingest(
     file_options: "FileOptions",
 ) -> None:
     """Load readings, assess their assets and raise alerts. Loading twice does no harm."""
-    from coilwatch.cli.dry_run import try_files, try_messages
     from coilwatch.cli.lookup import note_misnamed_assets
     from coilwatch.cli.receipts import note_reading, note_rejections, receipt_line
     from coilwatch.formats.files import open_files
@@ -52,10 +51,14 @@ def ingest(
                 "a sample message needs --dry-run, and takes --topic or --source but no option "
                 "for files: messages are read by the settings alone"
             )
+        from coilwatch.cli.dry_run import try_messages
+
         try_messages(paths, options.settings, topic, source, as_json)
         return
     with open_files(paths, options.settings, file_options) as files:
         if dry_run:
+            from coilwatch.cli.dry_run import try_files
+
             try_files(files, as_json)
             return
         with options.pipeline() as pipeline:

@@ -3,14 +3,12 @@
 import typer
 
 from coilwatch.cli.context import AssetArgument, JsonFlag, options_of
-from coilwatch.cli.output import print_json_list, print_text
+from coilwatch.cli.output import NO_DATA, print_json_list, print_text
 
 
 def status(context: typer.Context, asset: AssetArgument = None, as_json: JsonFlag = False) -> None:
     """Show the latest assessment of each asset."""
-    from coilwatch.cli.alert_views import show_held
     from coilwatch.cli.lookup import note_misnamed_assets, note_outdated
-    from coilwatch.cli.views import NO_DATA, show_assessments
     from coilwatch.db.alerts import load_alerts
     from coilwatch.stream.operations import queries
 
@@ -23,6 +21,9 @@ def status(context: typer.Context, asset: AssetArgument = None, as_json: JsonFla
     if as_json:
         print_json_list(assessment.as_document() for assessment in assessments)
     elif assessments:
+        from coilwatch.cli.alert_views import show_held
+        from coilwatch.cli.views import show_assessments
+
         show_assessments(assessments, options.settings.zone)
         show_held(standing, {each.asset: each for each in assessments})
     else:

@@ -10,10 +10,9 @@ from sqlalchemy import (
     SmallInteger,
     Table,
     Text,
-    text,
 )
 
-from coilwatch.db.tables.base import NAME, SERIAL, Instant, metadata
+from coilwatch.db.tables.base import NAME, SERIAL, Instant, metadata, partial_index
 
 alerts = Table(
     "alerts",
@@ -39,14 +38,13 @@ alerts = Table(
     # Named `sensor`, it would make released queries that join the readings ambiguous.
     Column("sensor_name", Text, nullable=False, server_default=""),
     Index("alerts_by_asset", "asset", "raised_at"),
-    Index(
+    partial_index(
         "one_standing_alert",
         "asset",
         "policy",
         "sensor_name",
+        where="cleared_at IS NULL",
         unique=True,
-        sqlite_where=text("cleared_at IS NULL"),
-        postgresql_where=text("cleared_at IS NULL"),
     ),
 )
 

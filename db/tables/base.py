@@ -7,10 +7,13 @@ from sqlalchemy import (
     BigInteger,
     DateTime,
     Dialect,
+    Index,
     Integer,
     MetaData,
     Text,
     TypeDecorator,
+    event,
+    text,
 )
 
 from coilwatch.domain.time import to_datetime, to_micros
@@ -33,6 +36,17 @@ class Instant(TypeDecorator[int]):
 def _stored_micros(moment: datetime) -> int:
     """The rows of a batch share few times."""
     return to_micros(moment.replace(tzinfo=moment.tzinfo or UTC))
+
+
+def partial_index(name: str, *columns: str, where: str, unique: bool = False) -> Index:
+    """PostgreSQL is told the condition late, as loading its dialect would slow every start."""
+    index = Index(name, *columns, unique=unique, sqlite_where=text(where))
+
+    @event.listens_for(metadata, "before_create")
+    def tell_postgresql(*_: object, **__: object) -> None:
+        index.dialect_options["postgresql"]["where"] = text(where)
+
+    return index
 
 
 # Names sort by code point on both databases, and SQLite numbers only a plain INTEGER key.

@@ -10,10 +10,9 @@ from sqlalchemy import (
     PrimaryKeyConstraint,
     Table,
     Text,
-    text,
 )
 
-from coilwatch.db.tables.base import NAME, Instant, metadata
+from coilwatch.db.tables.base import NAME, Instant, metadata, partial_index
 
 assets = Table(
     "assets",
@@ -39,12 +38,7 @@ assets = Table(
     Column("restated_at", Instant),
     Column("restating_afresh", Boolean, nullable=False),
     *(
-        Index(
-            f"assets_by_{name}",
-            name,
-            sqlite_where=text(f"{name} IS NOT NULL"),
-            postgresql_where=text(f"{name} IS NOT NULL"),
-        )
+        partial_index(f"assets_by_{name}", name, where=f"{name} IS NOT NULL")
         for name in ("held_from", "restating_since")
     ),
 )

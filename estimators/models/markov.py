@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import expm
 from scipy.special import ndtr
 
 from coilwatch.domain.arrays import Floats, Ints
@@ -45,6 +44,8 @@ class MarkovModel:
     def __init__(
         self, rates_per_hour: Sequence[float], scale: Scale, pace_spread: float, *, learn: bool
     ) -> None:
+        from scipy.linalg import expm  # The default model starts faster without it.
+
         self._rates = rates = np.asarray(rates_per_hour, dtype=np.float64)
         self._scale, self._learn = scale, learn
         scores = _PACE_SCORES if learn and pace_spread else np.zeros(1)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.signals import OPERATING_CONDITIONS
 from coilwatch.formats.reading.conditions import holds_condition
+from coilwatch.formats.reading.dates import ZONE_TEXT
 from coilwatch.formats.reading.names import (
     FIELD_OF,
     OWN,
@@ -18,7 +19,6 @@ from coilwatch.formats.reading.names import (
 from coilwatch.formats.reading.rules import Rules, Target, evident_target, strangers
 from coilwatch.formats.tables.heading import is_time
 from coilwatch.formats.units import is_unit
-from coilwatch.formats.zones import ZONE_TEXT
 
 GIVEN = -1
 """The rank of a role that the user gave."""

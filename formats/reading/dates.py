@@ -28,6 +28,15 @@ _FILLER = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|at|of|de|um|kl)\b\.?"
     r"|(?<=\d)(?:st|nd|rd|th|er|t)\b|[年月日]"
 )
+ZONE_TEXT = re.compile(
+    r"(?i:(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?[+\u2212-] ?\d\d?(?:[:.]?\d\d?)?)?)"
+    r"|(?<![\w:])[+\u2212-]\d\d:?\d\d\b"
+    r"|\b(?:Africa|America|Asia|Atlantic|Australia|Etc|Europe|Indian|Pacific|US)(?:/[\w+-]+){1,2}"
+    r"|(?<![A-Za-z])(?:(?:[ABCEGHIJKMNP]|AK|A[CEW]|NZ|SA)[SD]T|[CEMP]T|[CEW]ES?T|MES?Z|MSK|SGT"
+    r"|HKT|BRT)(?![A-Za-z])"
+    r"|(?i:\b(?:eastern|central|mountain|pacific|[\w.]+ (?:standard|daylight|summer))\b(?: time)?)"
+)
+"""Text that names a zone, whether or not it is one that `zones.find_zone` knows."""
 ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
     **{"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},

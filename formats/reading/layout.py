@@ -10,11 +10,11 @@ from coilwatch.domain.errors import InputError
 from coilwatch.formats.options import FileOptions
 from coilwatch.formats.reading.columns import Columns, Header
 from coilwatch.formats.reading.companions import Companions
+from coilwatch.formats.reading.dates import ZONE_TEXT
 from coilwatch.formats.reading.names import OWN
 from coilwatch.formats.reading.rules import Rules, Target
 from coilwatch.formats.tables.heading import HeaderScore, is_data
 from coilwatch.formats.units import known_unit
-from coilwatch.formats.zones import ZONE_TEXT
 
 _NAMED_ASSET = re.compile(r"#\s*(?:turbine|asset|motor|machine)\s*:\s*([^,;\t]+)[,;\t]*", re.I)
 

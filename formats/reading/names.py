@@ -5,9 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from coilwatch.formats.reading.dates import ZONE_HOURS
+from coilwatch.formats.reading.dates import ZONE_HOURS, ZONE_TEXT
 from coilwatch.formats.units import TEMPERATURES, is_unit, known_unit
-from coilwatch.formats.zones import ZONE_TEXT
 
 FIELD_OF = {
     "pd": "pd_nc",

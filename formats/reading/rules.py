@@ -11,6 +11,7 @@ from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.files import Tag
 from coilwatch.domain.signals import OPERATING_CONDITIONS
 from coilwatch.formats.reading.conditions import CONDITION_OF, condition_of
+from coilwatch.formats.reading.dates import ZONE_TEXT
 from coilwatch.formats.reading.names import (
     FIELD_OF,
     KEY_ROLES,
@@ -24,7 +25,6 @@ from coilwatch.formats.reading.names import (
     words_of,
 )
 from coilwatch.formats.units import condition_unit, known_unit
-from coilwatch.formats.zones import ZONE_TEXT
 
 ROLES = (*KEY_ROLES, *FIELD_OF, *CONDITION_OF, "ignore")
 _ROLE_OF_FIELD = {field: role for role, field in (FIELD_OF | CONDITION_OF).items()}

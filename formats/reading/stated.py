@@ -7,8 +7,9 @@ from datetime import tzinfo
 
 from coilwatch.domain.errors import InputError
 from coilwatch.formats.options import FileOptions
+from coilwatch.formats.reading.dates import ZONE_TEXT
 from coilwatch.formats.units import TEMPERATURES, known_unit
-from coilwatch.formats.zones import ZONE_TEXT, find_zone
+from coilwatch.formats.zones import find_zone
 
 _ZONE_LABEL = re.compile(
     r"(?i)\b(?:time[ _]?zone|tz|zeitzone|fuseau horaire|(?:utc|gmt)[ _]offset)\b[\s\"':=,;]*(.*)"
