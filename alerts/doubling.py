@@ -1,5 +1,6 @@
 """PD that doubles within six months, the usual sign of insulation that is deteriorating fast."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Collection, Iterator, Sequence
 from statistics import median
@@ -42,7 +43,9 @@ class DoublingPolicy:
         self._applies = is_pd and self.name not in rules.off
         # A ratio of levels near zero is noise. Doubling has to reach the first threshold.
         self._floor = indicator.thresholds[0] / _RAISE_AT
-        self._earlier, self._may_skip = earlier, True
+        self._earlier = earlier
+        self._lowest: tuple[int, float] | None = None
+        """A life, and its lowest level for six months or more."""
         self._life: int | None = None
         self._series: dict[str, _DailyLevels] = {}
 
@@ -52,14 +55,17 @@ class DoublingPolicy:
         if not self._applies:
             yield from switched_off(standing)
             return
-        for gone in set(standing).difference(each.name for each in assessment.sensors):
-            yield Verdict(gone, False, "the sensor was replaced")
+        for name in standing:
+            if all(each.name != name for each in assessment.sensors):
+                yield Verdict(name, False, "the sensor was replaced")
         day, sensors = (
             assessment.window_start_us // DAY_US,
             [s for s in assessment.sensors if s.measured],
         )
         day_is_over = following is not None and following.window_start_us // DAY_US > day
         if self._life != assessment.life:
+            if self._lowest and assessment.level is not None and assessment.level < self._lowest[1]:
+                self._lowest = self._lowest[0], assessment.level
             is_alone = any(sensor.after_gap for sensor in sensors)
             if not (
                 is_alone
@@ -83,15 +89,18 @@ class DoublingPolicy:
                 yield Verdict(sensor.name, False, "the rise has stopped")
 
     def _may_have_doubled(self, assessment: Assessment) -> bool:
-        """A stream closes one day at a time, which for a lone sensor is mostly far from it."""
-        may_skip, self._may_skip = self._may_skip, False
+        """A lone sensor is mostly far from it, which spares reading its history."""
         sensor, *others = assessment.sensors
-        if not may_skip or others or sensor.first_reference_level is not None:
+        if others or sensor.first_reference_level is not None:
             return True
-        start_us = assessment.window_start_us
-        since_us = start_us - (_SPAN_DAYS + 1) * DAY_US
-        lowest = self._earlier.lowest(assessment.asset, assessment.life, since_us, start_us)
-        return lowest is not None and sensor.level >= _RAISE_AT * max(lowest, self._floor)
+        if sensor.level < _RAISE_AT * self._floor:
+            return False
+        if self._lowest is None or self._lowest[0] != assessment.life:
+            start_us = assessment.window_start_us
+            since_us = start_us - (_SPAN_DAYS + 1) * DAY_US
+            found = self._earlier.lowest(assessment.asset, assessment.life, since_us, start_us)
+            self._lowest = assessment.life, min(sensor.level, math.inf if found is None else found)
+        return sensor.level >= _RAISE_AT * self._lowest[1]
 
     def _load(self, assessment: Assessment) -> None:
         self._life, self._series, start_us = assessment.life, {}, assessment.window_start_us

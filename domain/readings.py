@@ -83,6 +83,14 @@ class Readings:
 
     def order(self) -> Ints:
         """Rows by asset, time and sensor. Equal rows keep their order."""
+        # Mostly each asset's rows come in order, and small integers are sorted in one pass.
+        small = np.min_scalar_type(len(self.asset_names))
+        rows = np.argsort(self.asset.astype(small), kind="stable")
+        asset, later_us, sensor = (
+            np.diff(c[rows]) for c in (self.asset, self.time_us, self.sensor)
+        )
+        if ((asset > 0) | (later_us > 0) | ((later_us == 0) & (sensor >= 0))).all():
+            return rows
         return np.lexsort((self.sensor, self.time_us, self.asset))
 
     def spans(self) -> dict[str, tuple[int, int]]:

@@ -35,6 +35,11 @@ class LogGrid:
 
     def stencil(self, place: Floats) -> tuple[Ints, Floats]:
         """Four nodes around each place and their Lagrange weights, along a new last axis."""
+        node, weights = self.lagrange(place)
+        return node[..., None] + _STENCIL, np.stack(weights, axis=-1)
+
+    def lagrange(self, place: Floats) -> tuple[Ints, list[Floats]]:
+        """The second of those nodes, and the four weights."""
         node = np.clip(place.astype(np.int64), 1, self.size - 3)
         x = place - node
         weights = [
@@ -43,4 +48,4 @@ class LogGrid:
             (x + 1) * x * (x - 2) / -2,
             (x + 1) * x * (x - 1) / 6,
         ]
-        return node[..., None] + _STENCIL, np.stack(weights, axis=-1)
+        return node, weights

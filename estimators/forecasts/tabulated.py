@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coilwatch.domain.arrays import Floats
+from coilwatch.domain.arrays import Floats, Ints
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.forecasts.loggrid import LogGrid
 
@@ -28,7 +28,7 @@ class TabulatedForecast(Forecast):
 
     def quantile(self, probabilities: ArrayLike) -> Floats:
         target = 1 - np.atleast_1d(np.asarray(probabilities, dtype=np.float64))
-        above = np.stack([np.count_nonzero(self.survival > t, axis=1) for t in target], axis=1)
+        above = self._nodes_above(target)
         cell = np.clip(above - 1, 0, self.grid.size - 2)
         row = np.arange(len(cell))[:, None]
         drop = np.maximum(self.survival[row, cell] - self.survival[row, cell + 1], 1e-300)
@@ -52,6 +52,16 @@ class TabulatedForecast(Forecast):
         return mean, np.sqrt(np.maximum(second + beyond * horizon**2 - mean**2, 0))
 
     def _at(self, place: Floats) -> Floats:
-        nodes, weights = self.grid.stencil(place)
-        row = np.arange(len(place))[:, None, None]
-        return np.asarray((self.survival[row, nodes] * weights).sum(axis=-1))
+        node, (a, b, c, d) = self.grid.lagrange(place)
+        node += self.grid.size * np.arange(len(place))[:, None]
+        at = self.survival.take
+        return np.asarray(at(node - 1) * a + at(node) * b + at(node + 1) * c + at(node + 2) * d)
+
+    def _nodes_above(self, target: Floats) -> Ints:
+        """How many of each row's values are above each target, by bisection."""
+        size, before = self.grid.size, self.grid.size * np.arange(len(self.survival))[:, None] - 1
+        count = np.zeros((len(before), len(target)), np.int64)
+        for bit in reversed(range(size.bit_length())):
+            more = np.minimum(count + (1 << bit), size)
+            count = np.where(self.survival.take(before + more) > target, more, count)
+        return count

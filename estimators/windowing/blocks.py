@@ -45,20 +45,25 @@ class Samples:
     ) -> tuple[list[tuple[int, str]], Self]:
         """From the chosen rows that give the quantity, with the (asset, sensor) of each track."""
         rows = np.flatnonzero(chosen & ~np.isnan(readings.values[:, quantity]))
-        rows = rows[np.lexsort((readings.sensor[rows], readings.asset[rows]))]
-        asset, sensor = readings.asset[rows], readings.sensor[rows]
-        first = segments.starts(asset, sensor)
-        names = [readings.sensor_names[index] for index in sensor[first].tolist()]
+        width = len(readings.sensor_names)
+        key = (readings.asset * width + readings.sensor)[rows]
+        if (key[1:] < key[:-1]).any():  # Small integers are sorted in one pass.
+            small = np.min_scalar_type(len(readings.asset_names) * width)
+            order = np.argsort(key.astype(small), kind="stable")
+            rows, key = rows[order], key[order]
+        first = segments.starts(key)
+        asset, sensor = readings.asset[rows[first]], readings.sensor[rows[first]]
+        names = [readings.sensor_names[index] for index in sensor.tolist()]
         samples = cls(
             track=segments.numbering(first),
             slot=slot[rows],
             time_us=readings.time_us[rows],
             running_us=running_us[rows],
-            value=readings.values[rows, quantity],
+            value=readings.values[:, quantity][rows],
             size=np.ones(len(rows), dtype=np.int64),
             row=rows,
         )
-        return list(zip(asset[first].tolist(), names, strict=True)), samples
+        return list(zip(asset.tolist(), names, strict=True)), samples
 
     def take(self, rows: Bools) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
@@ -86,7 +91,7 @@ class Samples:
         if count.max() * len(first) <= 4 * len(group):  # Sorting short rows is much the faster.
             table = np.full((len(first), count.max()), np.nan)
             table[group, np.arange(len(group)) - first[group]] = self.value
-            middle = segments.middle_values(table)
+            middle = segments.middle_values(table, count)
         else:
             ordered = self.value[np.lexsort((self.value, group))]
             middle = ordered[first + (count - 1) // 2], ordered[first + count // 2]

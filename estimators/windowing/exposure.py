@@ -62,12 +62,15 @@ class Totals(NamedTuple):
     heated_thermal_hours: float = 0.0
 
 
+_NEW = Totals()
+
+
 class Exposure(Struct, array_like=True):
     """The totals at the end of the last closed window, and about monthly for a year before it."""
 
     heat_factor: float
     """The mean factor of the latest year that had any temperature."""
-    closed: Totals = Totals()
+    closed: Totals = _NEW
     knots: list[Totals] = []
 
     def extend(
@@ -101,15 +104,15 @@ class Exposure(Struct, array_like=True):
             weight = max(covered, window_hours / BLOCKS_PER_WINDOW) if ran else window_hours
         heated = closed.heated_hours + weight
         heated_thermal = closed.heated_thermal_hours + weight * (factor or 0.0)
-        now = Totals(age_hours, running_hours, 0.0, heated, heated_thermal)
-        past = self._at(age_hours - YEAR_HOURS, now)
+        now = age_hours, running_hours, 0.0, heated, heated_thermal
+        past_age, past_running, _, past_heated, past_thermal = self._at(age_hours - YEAR_HOURS, now)
 
-        if heated - past.heated_hours > 1e-3 * window_hours:
-            measured = (heated_thermal - past.heated_thermal_hours) / (heated - past.heated_hours)
+        if heated - past_heated > 1e-3 * window_hours:
+            measured = (heated_thermal - past_thermal) / (heated - past_heated)
             mean_factor = measured if measured > 0 else mean_factor
         thermal = closed.thermal_hours + covered * (factor or 0.0) + (ran - covered) * mean_factor
         # The part of the year before the first reading counts as running.
-        stopped = (age_hours - past.age_hours) - (running_hours - past.running_hours)
+        stopped = (age_hours - past_age) - (running_hours - past_running)
         duty = min(max(1 - stopped / YEAR_HOURS, LEAST_DUTY), 1.0)
         return Totals(age_hours, running_hours, thermal, heated, heated_thermal), duty, mean_factor
 
@@ -117,19 +120,20 @@ class Exposure(Struct, array_like=True):
         self.closed, self.heat_factor = totals, mean_factor
         knots = self.knots
         if not knots:
-            knots.append(Totals())
+            knots.append(_NEW)
         if totals.age_hours - knots[-1].age_hours >= _KNOT_HOURS:
             knots.append(totals)
         while len(knots) > 1 and knots[1].age_hours <= totals.age_hours - YEAR_HOURS:
             del knots[0]
 
-    def _at(self, age_hours: float, now: Totals) -> Totals:
-        before = Totals()
+    def _at(self, age_hours: float, now: Sequence[float]) -> Sequence[float]:
+        """The totals at an earlier age, on straight lines between the knots."""
+        before: Sequence[float] = _NEW
         if age_hours <= 0:
             return before
         for after in (*self.knots, self.closed, now):
-            if after.age_hours > age_hours:
+            if after[0] > age_hours:
                 break
             before = after
-        share = (age_hours - before.age_hours) / (after.age_hours - before.age_hours)
-        return Totals(*[a + share * (b - a) for a, b in zip(before, after, strict=True)])
+        share = (age_hours - before[0]) / (after[0] - before[0])
+        return [a + share * (b - a) for a, b in zip(before, after)]  # noqa: B905

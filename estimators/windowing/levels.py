@@ -57,9 +57,12 @@ class LevelFollower:
         pools = gather_pools(series.block, series.value, series.counts, series.run, series.new)
 
         held = self._calibrate(tracks, series, pools)
-        gain, offset = np.array([(t.gain, t.offset) for t in tracks])[blocks.track].T[:, :, None]
+        calibrations = [(track.gain, track.offset) for track in tracks]
+        gain, offset = np.array(calibrations)[blocks.track].T[:, :, None]
+        if set(calibrations) != {(1.0, 0.0)}:
+            pools = replace(pools, recent=self._calibrator.correct(pools.recent, gain, offset))
         evidence = weigh(
-            replace(pools, recent=self._calibrator.correct(pools.recent, gain, offset)),
+            pools,
             self._scale,
             confirm=self._confirm,
             short_wait=gap_us >= self._gap_us // 4,
@@ -78,7 +81,6 @@ class LevelFollower:
         corrected_us = np.array([track.corrected_us for track in tracks])[blocks.track]
         measures = (evidence.wear, evidence.wear_sd, state, pools.inspection)
         columns = (blocks.time_us, *measures, corrected_us)
-        calibrations = [(track.gain, track.offset) for track in tracks]
         clipped = evidence.wear >= gain[:, 0] * full_scale[blocks.row] + offset[:, 0]
         for name, each in conditions.items():
             series.add_condition(tracks, name, each.value[blocks.row])

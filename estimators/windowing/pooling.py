@@ -13,10 +13,11 @@ blocks with no inspection gap in it. There are three kinds of block:
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.scale import Scale
-from coilwatch.estimators.windowing.segments import middle_values, row_median
+from coilwatch.estimators.windowing.segments import count_known, middle_values, row_median
 
 BLOCKS_PER_WINDOW = 24
 SMALLEST_POOL = 5
@@ -49,6 +50,8 @@ class Pools:
     """The block follows directly on the one before."""
     settled: Bools
     """The run is longer than a window."""
+    known: Ints | None = None
+    """How many of `recent` are not NaN."""
 
     @property
     def inspection(self) -> Bools:
@@ -62,19 +65,33 @@ class Pools:
 def gather_pools(block: Ints, value: Floats, counts: Ints, run_start: Ints, new: Ints) -> Pools:
     """Look back from the rows `new` of a flat series, filling in their `counts`."""
     depth = new - run_start[new] + 1
-    back = np.maximum(new[:, None] - _BACK, 0)
-    in_run = depth[:, None] > _BACK
-    distance = block[new, None] - block[back]
-    counts[new] = count = np.count_nonzero(in_run & (distance < BLOCKS_PER_WINDOW), axis=1)
-    into_window = block[new, None] % BLOCKS_PER_WINDOW
+    # On this axis a window's length lies before each run, so no search leaves its run.
+    steps = np.minimum(np.diff(block, prepend=0), BLOCKS_PER_WINDOW)
+    steps[run_start] = BLOCKS_PER_WINDOW
+    place = np.cumsum(steps)
+
+    def within(distance: Ints | int) -> Ints:
+        first = place.searchsorted(place[new] - distance)
+        return np.asarray(np.minimum(new + 1 - first, BLOCKS_PER_WINDOW))
+
+    counts[new] = count = within(BLOCKS_PER_WINDOW - 1)
+    newest_first = np.append(value[::-1] + 0.0, np.zeros(BLOCKS_PER_WINDOW - 1))
+    recent = sliding_window_view(newest_first, BLOCKS_PER_WINDOW)[len(value) - 1 - new]
     return Pools(
-        recent=np.where(in_run, value[back], np.nan),
+        recent=_first_of(recent, depth),
         count=count,
         reach=np.maximum(count, np.where(depth > count, counts[new - count], 0)),
-        own=np.count_nonzero(in_run & (distance <= into_window), axis=1),
-        adjacent=in_run[:, 1] & (distance[:, 1] <= 1),
+        own=within(block[new] % BLOCKS_PER_WINDOW),
+        adjacent=steps[new] <= 1,
         settled=depth > count,
+        known=np.minimum(depth, BLOCKS_PER_WINDOW),
     )
+
+
+def _first_of(rows: Floats, counts: Ints) -> Floats:
+    """So many values of each row, and then NaN."""
+    is_short = counts < BLOCKS_PER_WINDOW
+    return np.where(counts[:, None] > _BACK, rows, np.nan) if is_short.any() else rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,12 +113,13 @@ def weigh(pools: Pools, scale: Scale, *, confirm: bool, short_wait: Bools, sure:
     recent, dense = pools.recent, pools.dense
     smallest = np.where(confirm & (pools.reach >= 3), SMALLEST_POOL, 1)
     size = np.where(dense, np.maximum(pools.reach, smallest), pools.own)
-    pool = np.where(size[:, None] > _BACK, recent, np.nan)
-    size = np.count_nonzero(~np.isnan(pool), axis=1)
-    wear = robust_middle(*middle_values(pool), size, scale)
+    known = count_known(recent) if pools.known is None else pools.known
+    pool, size = _first_of(recent, size), np.minimum(size, known)
+    wear = robust_middle(*middle_values(pool, size), size, scale)
 
     # Second differences measure the noise and are blind to a steady trend.
-    noise = row_median(np.abs(np.diff(recent, n=2, axis=1))) / _SECOND_DIFFERENCE_MAD
+    bends = np.diff(recent, n=2, axis=1)
+    noise = row_median(np.abs(bends, out=bends), np.maximum(known - 2, 0)) / _SECOND_DIFFERENCE_MAD
     wear_sd = noise * np.minimum(1, _MEDIAN_SE / np.sqrt(size))
     margin = np.where(dense, 2 * np.nan_to_num(wear_sd), 0)
     deadband = np.where(pools.settled, DEADBAND, _SETTLING_DEADBAND) * scale.band_width(wear)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from numpy.lib.stride_tricks import sliding_window_view
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.estimators.windowing import segments
@@ -40,46 +41,52 @@ class Repeats(NamedTuple):
 def find_repeats(records: Sequence[RepeatRecord], samples: Samples, faint: float) -> Repeats:
     """One record to a track. Values below `faint` may repeat because they are too small to read."""
     value, first = samples.value, segments.starts(samples.track)
-    starts, last = np.flatnonzero(first), segments.ends(first)
+    starts, ends = np.flatnonzero(first), np.flatnonzero(segments.ends(first))
     before = np.roll(value, 1)
-    before[first] = [record.value for record in records]
-    step = np.nan_to_num(value - before)
+    before[starts] = [record.value for record in records]
+    step = value - before
+    step[starts] = np.nan_to_num(step[starts])
     step_before = np.roll(step, 1)
-    step_before[first] = [record.step for record in records]
-    turned = np.sign(step) * np.sign(step_before) < 0
+    step_before[starts] = [record.step for record in records]
+    turned = ((step > 0) & (step_before < 0)) | ((step < 0) & (step_before > 0))
     bits = np.array([record.turns for record in records])
 
-    changed = value != before
-    run_start = segments.first_row(changed | first)
-    carried = np.array([record.count for record in records])[samples.track] * ~changed[run_start]
-    count = np.arange(len(value)) - run_start + 1 + carried
     # Only runs that are long, or may yet become so, need to know how they began.
-    asked = np.flatnonzero((count >= _CLIPPED_READINGS) | last)
-    began, track = run_start[asked], samples.track[asked]
+    changed = value != before
+    is_asked = ~changed
+    is_asked[ends] = True
+    asked, run_starts = np.flatnonzero(is_asked), np.flatnonzero(changed | first)
+    began, track = run_starts[run_starts.searchsorted(asked, "right") - 1], samples.track[asked]
+    carried = np.array([record.count for record in records])[track] * ~changed[began]
+    count = asked - began + 1 + carried
     is_plain = np.fmax(np.abs(value[began]), np.abs(before[began])) >= faint
-    was_noisy = np.zeros(len(value), dtype=bool)
-    was_noisy[asked] = np.where(
+    turns = np.bitwise_count(_turns_until(began, turned, starts[track], bits[track]))
+    was_noisy = np.where(
         changed[began],
-        is_plain & (_turns_until(began, turned, starts[track], bits[track]) >= _NOISY_TURNS),
+        is_plain & (turns >= _NOISY_TURNS),
         np.array([record.was_noisy for record in records])[track],
     )
 
-    full_scale = _full_scale(records, samples, starts, was_noisy & (count == _CLIPPED_READINGS))
-    ends = np.flatnonzero(last)
-    back = np.minimum(ends[samples.track] - np.arange(len(value)), STEPS_KEPT)
-    bits = bits << np.minimum(ends - starts + 1, STEPS_KEPT)
-    bits += np.add.reduceat((turned & (back < STEPS_KEPT)) << back, starts)
+    stuck, repeated = np.zeros((2, len(value)), dtype=bool)
+    stuck[asked] = was_noisy & (count >= STUCK_READINGS)
+    repeated[asked] = was_noisy & (count == _CLIPPED_READINGS)
+    full_scale = _full_scale(records, samples, starts, repeated)
     highest = np.maximum(np.maximum.reduceat(value, starts), [record.highest for record in records])
-    columns = value[last], step[last], bits & (2**STEPS_KEPT - 1), count[last], was_noisy[last]
-    fields = (column.tolist() for column in (*columns, highest, np.isfinite(full_scale[last])))
-    stuck = was_noisy & (count >= STUCK_READINGS)
+    last, bits = asked.searchsorted(ends), _turns_until(ends, turned, starts, bits)
+    columns = value[ends], step[ends], bits, count[last], was_noisy[last]
+    fields = (column.tolist() for column in (*columns, highest, np.isfinite(full_scale[ends])))
     return Repeats(stuck, full_scale, list(map(RepeatRecord, *fields)))
 
 
-def _turns_until(rows: Ints, turned: Bools, track_start: Ints, bits: Ints) -> Ints:
-    total, depth = np.append(0, np.cumsum(turned)), np.minimum(rows - track_start + 1, STEPS_KEPT)
-    earlier = np.bitwise_count(bits & (2 ** (STEPS_KEPT - depth) - 1))
-    return np.asarray(total[rows + 1] - total[rows + 1 - depth] + earlier)
+def _turns_until(rows: Ints, turned: Bools, track_start: Ints, earlier: Ints) -> Ints:
+    """`RepeatRecord.turns` after each of these rows, given that before its track's start."""
+    packed = np.append(np.zeros(7, np.uint8), np.packbits(turned))
+    words = sliding_window_view(packed, 8)[rows // 8].view(">u8")[
+        :, 0
+    ]  # Each ends in its row's byte.
+    own = (words >> (7 - rows % 8).astype(np.uint64)).astype(np.int64)
+    depth = np.minimum(rows - track_start + 1, STEPS_KEPT)
+    return np.asarray(((earlier << depth) | (own & (2**depth - 1))) & (2**STEPS_KEPT - 1))
 
 
 def _full_scale(

@@ -80,6 +80,7 @@ class Screen:
         for record, own in zip(records, repeats.records, strict=True):
             record.repeats = own
         weight, possible = self._heat.weigh(records, samples)
-        causes = [~possible, repeats.stuck, weight == 0]
-        labels = np.select(causes, [Label.IMPLAUSIBLE, Label.STUCK, Label.SPIKE], Label.GOOD)
+        labels = np.full(len(weight), Label.GOOD)
+        labels[weight == 0], labels[repeats.stuck] = Label.SPIKE, Label.STUCK
+        labels[~possible] = Label.IMPLAUSIBLE
         return labels, weight * ~repeats.stuck

@@ -42,14 +42,20 @@ def hold_last(values: Floats, start: Bools, initial: Floats) -> Floats:
     return filled[first_row(start | ~np.isnan(values))]
 
 
-def middle_values(rows: Floats) -> tuple[Floats, Floats]:
-    """The two middle values of each row, leaving out NaN. They are NaN where the whole row is."""
-    ordered = np.sort(rows, axis=1)
-    count = np.count_nonzero(~np.isnan(ordered), axis=1)
-    row = np.arange(len(rows))
+def count_known(rows: Floats) -> Ints:
+    return np.asarray(np.count_nonzero(~np.isnan(rows), axis=1))
+
+
+def middle_values(rows: Floats, known: Ints | None = None) -> tuple[Floats, Floats]:
+    """The two middle values of each row, leaving out NaN. They are NaN where the whole row is.
+
+    `known` is `count_known(rows)`, where that is at hand.
+    """
+    ordered, row = np.sort(rows, axis=1), np.arange(len(rows))
+    count = count_known(ordered) if known is None else known
     return ordered[row, (count - 1) // 2], ordered[row, count // 2]
 
 
-def row_median(rows: Floats) -> Floats:
-    lower, upper = middle_values(rows)
+def row_median(rows: Floats, known: Ints | None = None) -> Floats:
+    lower, upper = middle_values(rows, known)
     return (lower + upper) / 2

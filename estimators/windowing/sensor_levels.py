@@ -1,7 +1,8 @@
 """What each level sensor shows in a window: corrected for the conditions, and with its trend."""
 
 import math
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from coilwatch.domain.assessment import SensorLevel
 from coilwatch.domain.scale import Scale
@@ -14,7 +15,7 @@ _MOST_SD_SHARE = 0.25
 """Models take an SD for noise. An error that all windows share must not make them deaf to wear."""
 
 
-class Shown(NamedTuple):
+class Shown(Struct, frozen=True, gc=False):
     wear: float
     time_us: int
     wear_sd: float
@@ -56,16 +57,17 @@ class SensorLevels:
         slope = summary.trend.per_year if self._learns else None
         if slope is not None and self._corrector.is_logarithmic and comparable > 0:
             slope *= wear / comparable
+        shown, measured = _plain(self._sign * wear), (level.wear - offset) / gain
         sensor = SensorLevel(
             name,
-            _plain(self._sign * wear),
-            _plain(self._sign * (level.wear - offset) / gain),
+            shown,
+            shown if measured == wear else _plain(self._sign * measured),
             state,
             level.time_us >= start_us,
             summary.after_gap,
             level.clipped,
-            None if slope is None else _plain(self._sign * slope, 3),
-            None if correction_sd is None else _plain(correction_sd, 3),
+            None if slope is None else _plain(self._sign * slope, ".3g"),
+            None if correction_sd is None else _plain(correction_sd, ".3g"),
             None if comparable == wear else _plain(self._sign * comparable),
         )
         return Shown(
@@ -107,5 +109,5 @@ class SensorLevels:
         return track.open
 
 
-def _plain(number: float, digits: int = 8) -> float:
-    return float(f"{number:.{digits}g}") + 0.0
+def _plain(number: float, digits: str = ".8g") -> float:
+    return float(format(number, digits)) + 0.0

@@ -20,6 +20,12 @@ def sensor_temperatures(life: Life, window: int) -> tuple[list[SensorTemperature
         for name, sums in sorted(life.heat.items())
         if sums.window == window
     }
+    life.open_excess = {}
+    has_load = any(
+        sums.window == window and name in LOAD_MEASURES for name, sums in life.signals.items()
+    )
+    if not (has_load or len(life.heat) > 1):
+        return [SensorTemperature(name, round(celsius, 4)) for name, celsius in means.items()], None
     conditions = {
         name: Condition(
             sums.mean,
@@ -29,11 +35,7 @@ def sensor_temperatures(life: Life, window: int) -> tuple[list[SensorTemperature
         for name, sums in life.signals.items()
         if sums.window == window
     }
-    has_load = any(name in conditions for name in LOAD_MEASURES)
-    life.open_excess = {}
     found = life.open_excess
-    if not (has_load or len(life.heat) > 1):
-        return [SensorTemperature(name, round(celsius, 4)) for name, celsius in means.items()], None
     for name in sorted(means, key=lambda name: name not in life.closed_excess):
         known = [found[each].days[-1][1] for each in found if each in life.closed_excess]
         before, neighbours_k = life.closed_excess.get(name), median(known) if known else 0.0

@@ -1,7 +1,6 @@
 """Makes an asset's newest window from what is remembered of it."""
 
 import math
-from operator import attrgetter
 
 import numpy as np
 
@@ -45,14 +44,7 @@ class WindowBuilder:
             closed.append(ended.window)
             _close(life, ended)
 
-        factor, celsius = max(
-            (
-                (heat.weighted_factor / heat.weight, heat.weighted_celsius / heat.weight)
-                for heat in life.heat.values()
-                if heat.window == number
-            ),
-            default=(None, math.nan),
-        )
+        factor, celsius = _hottest(life, number)
         totals, duty, mean_factor = life.exposure.extend(
             (life.clock_us - life.origin_us) / HOUR_US,
             life.running_us / HOUR_US,
@@ -62,9 +54,7 @@ class WindowBuilder:
         )
         tracks = governing_tracks(memory, life)
         levels = [self._sensors.shown(name, track, start_us) for name, track in tracks.items()]
-        worst = max(levels, key=attrgetter("wear"), default=None)
-        wear = worst.wear if worst else math.nan
-        fresh = self._fresh_level(levels, wear, start_us)
+        worst, fresh = self._worst_levels(levels, start_us)
         if worst and worst.sensor.clipped and life.clipped_windows >= _TELLING_CLIPPED_WINDOWS:
             fresh = None
         temperatures, excess_k = sensor_temperatures(life, number)
@@ -76,7 +66,7 @@ class WindowBuilder:
             as_of_us=life.clock_us,
             readings=memory.readings,
             from_new=life.from_new,
-            wear=wear,
+            wear=worst.wear if worst else math.nan,
             wear_sd=fresh.wear_sd if fresh else math.nan,
             measured=fresh is not None,
             inspection=inspected or afresh or (fresh is not None and fresh.inspection),
@@ -105,17 +95,32 @@ class WindowBuilder:
         )
         memory.open = OpenWindow(window, totals, mean_factor)
 
-    def _fresh_level(self, levels: list[Shown], worst: float, start_us: int) -> Shown | None:
-        """The worst level of this window, unless a silent sensor was clearly worse."""
-        fresh = max(
-            (level for level in levels if level.time_us >= start_us),
-            key=lambda level: (level.wear, level.time_us),
-            default=None,
-        )
-        if fresh is None or fresh.wear == worst:
-            return fresh
-        near = worst - fresh.wear <= DEADBAND * self._scale.band_width(np.array(fresh.wear))
-        return fresh if near else None
+    def _worst_levels(
+        self, levels: list[Shown], start_us: int
+    ) -> tuple[Shown | None, Shown | None]:
+        """The worst of all, and the worst of this window unless a silent one was clearly worse."""
+        worst = fresh = None
+        for level in levels:
+            if worst is None or level.wear > worst.wear:
+                worst = level
+            if level.time_us >= start_us and (
+                fresh is None or (level.wear, level.time_us) > (fresh.wear, fresh.time_us)
+            ):
+                fresh = level
+        if worst is None or fresh is None or fresh.wear == worst.wear:
+            return worst, fresh
+        near = worst.wear - fresh.wear <= DEADBAND * self._scale.band_width(np.array(fresh.wear))
+        return worst, fresh if near else None
+
+
+def _hottest(life: Life, window: int) -> tuple[float | None, float]:
+    """The mean Arrhenius factor and temperature of the hottest sensor."""
+    means = [
+        (heat.weighted_factor / heat.weight, heat.weighted_celsius / heat.weight)
+        for heat in life.heat.values()
+        if heat.window == window
+    ]
+    return max(means) if means else (None, math.nan)
 
 
 def _close(life: Life, ended: OpenWindow) -> None:
@@ -123,8 +128,8 @@ def _close(life: Life, ended: OpenWindow) -> None:
     life.exposure.close(ended.totals, ended.mean_factor)
     life.afresh_us = window.as_of_us if window.afresh else life.afresh_us
     life.closed_excess |= life.open_excess
-    clipped = any(each.clipped and each.name == window.governing_sensor for each in window.sensors)
-    life.clipped_windows = life.clipped_windows + 1 if clipped else 0
+    clipped = [each.name for each in window.sensors if each.clipped]
+    life.clipped_windows = life.clipped_windows + 1 if window.governing_sensor in clipped else 0
 
 
 def _state(life: Life, levels: list[Shown], start_us: int) -> tuple[int, bool]:
@@ -133,7 +138,7 @@ def _state(life: Life, levels: list[Shown], start_us: int) -> tuple[int, bool]:
         return FAILED_STATE, True
     states = [level.state for level in levels]
     if life.inspected is None:
-        return min(states, default=BEST_STATE if life.number > 1 else UNKNOWN_STATE), False
+        return min(states or [BEST_STATE if life.number > 1 else UNKNOWN_STATE]), False
     time_us, seen = life.inspected
     is_latest = all(level.time_us <= time_us for level in levels)
     state = seen if is_latest else min(seen, *states)
