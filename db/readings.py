@@ -1,18 +1,23 @@
 """Stored readings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Table, select
 
 from coilwatch.db import dialect, tables
+from coilwatch.db.bulk import Cells, Labels, insert_columns
+from coilwatch.db.deferred import deferring
 from coilwatch.db.upsert import upsert_columns
-from coilwatch.domain.arrays import Ints
+from coilwatch.domain.arrays import Bools, Ints
 from coilwatch.domain.readings import QUANTITIES, Readings, encode
 
 _IN_SPAN = "r.asset = spans.asset AND r.time_us >= spans.since_us AND r.time_us < spans.until_us"
 _PACKED = np.dtype([("time_us", ">i8"), ("values", ">f8", len(QUANTITIES))])
+_FEWEST_IN_BULK = 2000
+"""Fewer are written in less time than a thread takes to get its turn."""
 
 Spans = Sequence[tuple[str, int, int]]
 
@@ -76,22 +81,45 @@ def _by_sensor(connection: Connection, spans: Spans) -> Readings:
     return replace(found, asset=found.asset.repeat(counts), sensor=found.sensor.repeat(counts))
 
 
+@contextmanager
+def storing_readings(connection: Connection, readings: Readings, stored: Bools) -> Iterator[None]:
+    """They count as stored within the block. `stored` says which rows replace earlier ones."""
+    if len(readings) < _FEWEST_IN_BULK:
+        store_readings(connection, readings)
+        yield
+        return
+
+    def write() -> None:
+        store_readings(connection, readings.take(stored))
+        for table, columns in _as_tables(readings.take(~stored) if stored.any() else readings):
+            insert_columns(connection, table, columns)
+
+    with deferring(connection, [tables.readings, tables.signals], write):
+        yield
+
+
 def store_readings(connection: Connection, readings: Readings) -> None:
-    def key_columns(rows: Ints | slice) -> list[list[object]]:
+    for table, columns in _as_tables(readings):
+        upsert_columns(
+            connection, table, [each if each is None else each.tolist() for each in columns]
+        )
+
+
+def _as_tables(readings: Readings) -> Iterator[tuple[Table, list[Cells | None]]]:
+    def key_columns(rows: Ints | slice) -> list[Cells]:
         return [
-            np.array(readings.asset_names, dtype=object)[readings.asset[rows]].tolist(),
-            readings.time_us[rows].tolist(),
-            np.array(readings.sensor_names, dtype=object)[readings.sensor[rows]].tolist(),
+            Labels(readings.asset_names, readings.asset[rows]),
+            readings.time_us[rows],
+            Labels(readings.sensor_names, readings.sensor[rows]),
         ]
 
-    values = (None if np.isnan(column).all() else column.tolist() for column in readings.values.T)
-    upsert_columns(connection, tables.readings, [*key_columns(slice(None)), *values])
+    values = (None if np.isnan(column).all() else column for column in readings.values.T)
+    yield tables.readings, [*key_columns(slice(None)), *values]
     if readings.signals:
         table = np.column_stack(list(readings.signals.values()))
         rows, places = np.nonzero(~np.isnan(table))
-        names = np.array(list(readings.signals), dtype=object)[places].tolist()
-        columns = [*key_columns(rows), names, table[rows, places].tolist()]
-        upsert_columns(connection, tables.signals, columns)
+        names = Labels(list(readings.signals), places)
+        yield tables.signals, [*key_columns(rows), names, table[rows, places]]
 
 
 def time_after(connection: Connection, asset: str, since_us: int, count: int) -> int | None:

@@ -4,6 +4,7 @@ Values go to the driver a column at a time, since SQLAlchemy's work on each one 
 the database's.
 """
 
+import sqlite3
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,9 +13,11 @@ from sqlalchemy import JSON, BigInteger, Boolean, Column, Connection, LargeBinar
 
 from coilwatch.db.dialect import is_sqlite
 from coilwatch.db.tables import Instant
-from coilwatch.domain.time import to_datetime
 
 _SQLITE_VALUES_PER_STATEMENT = 990
+_SQLITE_VALUES_IN_BULK = 32_000 if sqlite3.sqlite_version_info >= (3, 32) else 990
+"""Each statement costs a writing thread a few waits for the interpreter's lock."""
+_json_lines = msgspec.json.Encoder().encode_lines
 _Given = list[tuple[Column[Any], Sequence[Any]]]
 
 
@@ -45,13 +48,14 @@ def upsert_columns(
 def _encoded(column: Column[Any], cells: Sequence[Any]) -> Sequence[Any]:
     if isinstance(column.type, Instant):
         # In UTC, and written as SQLAlchemy writes it for SQLite.
-        texts = {
-            micros: to_datetime(micros).isoformat(" ", "microseconds")[:-6]
-            for micros in set(cells) - {None}
-        }
+        import numpy as np  # Commands that only read start faster without it.
+
+        times = list(set(cells) - {None})
+        iso = np.datetime_as_string(np.array(times, "datetime64[us]")).tolist()
+        texts = {micros: text.replace("T", " ") for micros, text in zip(times, iso, strict=True)}
         return list(map(texts.get, cells))
     if isinstance(column.type, JSON):
-        return [msgspec.json.encode(cell).decode() for cell in cells]
+        return _json_lines(cells).decode().split("\n")[:-1]
     return cells
 
 
@@ -61,11 +65,15 @@ def _into_sqlite(connection: Connection, target: str, given: _Given) -> None:
     flat: list[Any] = [None] * (width * len(given[0][1]))
     for place, (_, cells) in enumerate(given):
         flat[place::width] = cells
-    size = _SQLITE_VALUES_PER_STATEMENT // width * width
-    groups = [tuple(flat[first : first + size]) for first in range(0, len(flat), size)]
-    for alike in filter(None, (groups[:-1], groups[-1:])):
-        rows = ", ".join([f"({', '.join('?' * width)})"] * (len(alike[0]) // width))
-        connection.exec_driver_sql(f"INSERT OR REPLACE INTO {target} VALUES {rows}", alike)
+    first = 0
+    for most in (_SQLITE_VALUES_IN_BULK, _SQLITE_VALUES_PER_STATEMENT, None):
+        size = most // width * width if most else len(flat) - first
+        starts = range(first, len(flat) - size + 1, size or 1)
+        if size and starts:
+            rows = ", ".join([f"({', '.join('?' * width)})"] * (size // width))
+            groups = [tuple(flat[start : start + size]) for start in starts]
+            connection.exec_driver_sql(f"INSERT OR REPLACE INTO {target} VALUES {rows}", groups)
+            first = starts[-1] + size
 
 
 def _into_postgres(connection: Connection, table: Table, target: str, given: _Given) -> None:

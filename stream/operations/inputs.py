@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from coilwatch.formats.reading.file import ReadingsFile
 from coilwatch.formats.rows import Rows
 from coilwatch.formats.validation import validate
 from coilwatch.stream.operations.progress import Progress, no_progress
+from coilwatch.stream.operations.read_ahead import reading_ahead
 from coilwatch.stream.pipeline.transaction import Pipeline
 
 
@@ -31,8 +32,9 @@ class Load:
 
     def add(self, files: Iterable[ReadingsFile], progress: Progress = no_progress) -> None:
         for file in files:
-            with progress(Path(file.name).name) as show:
-                for batch, share in file.batches(self.pipeline.clock()):
+            batches = reading_ahead(file.batches(self.pipeline.clock()))
+            with progress(Path(file.name).name) as show, closing(batches):
+                for batch, share in batches:
                     outcome = self.pipeline.process(batch, replace=self.replace)
                     self.receipt.add(outcome.counts.receipt())
                     self.standing |= {alert.id for alert in outcome.alerts}

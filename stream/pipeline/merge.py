@@ -1,6 +1,6 @@
 """Sets incoming readings beside stored ones: what is new, what is repeated, what conflicts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ class Merge:
     """Incoming values that were refused."""
     replaced: list[Clash]
     """Stored values that were overwritten."""
+    stored: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
+    """Which rows of `readings` were there before."""
 
 
 def merge(stored: Readings, incoming: Readings, *, overwrite: bool = False) -> Merge:
@@ -55,26 +57,27 @@ def merge(stored: Readings, incoming: Readings, *, overwrite: bool = False) -> M
     conflicts: list[Clash] = []
     replaced: list[Clash] = []
     for quantity, (column, signal) in enumerate(zip(columns, signal_names, strict=True)):
-        given = np.flatnonzero(~np.isnan(column))
+        if not len(given := np.flatnonzero(~np.isnan(column))):
+            continue
         winner = np.zeros(len(values), dtype=np.int64)
         winners = given[segments.starts(group[given])]
-        winner[group[winners]] = winners
-        values[group[winners], quantity] = column[winners]
+        won, first_values, settled = group[winners], column[winners], values[:, quantity]
+        winner[won], settled[won] = winners, first_values
 
         before = np.full(len(values), np.nan)
         old = given[~is_incoming[given]]
         before[group[old]] = column[old]
-        new = winners[column[winners] != before[group[winners]]]
+        new = winners[first_values != before[won]]
         changed[group[new]] = True
         if quantity == RUNNING:  # Spelling out the default for a known reading is nothing new.
             new = new[~(known[group[new]] & np.isnan(before[group[new]]) & (column[new] == 1))]
         adds[reading[new]] = True
 
-        for row in given[column[given] != values[group[given], quantity]].tolist():
+        for row in given[column[given] != settled[group[given]]].tolist():
             kept = winner[group[row]]
             clashes, blamed = (conflicts, row) if is_incoming[row] else (replaced, kept)
             pair = float(column[kept]), float(column[row])
             clashes.append(Clash(int(reading[blamed]), quantity, *pair, signal))
     signals = dict(zip(both.signals, values[:, len(QUANTITIES) :].T, strict=True))
     merged = replace(both.take(start), values=values[:, : len(QUANTITIES)], signals=signals)
-    return Merge(merged, changed, adds, conflicts, replaced)
+    return Merge(merged, changed, adds, conflicts, replaced, known)

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from coilwatch.db.assessments import store_assessments
 from coilwatch.db.assets import AssetRecord
 from coilwatch.db.checkpoints import Checkpoint, latest_checkpoints, store_checkpoints
+from coilwatch.db.deferred import computing
 from coilwatch.db.models import store_model
 from coilwatch.db.readings import time_after
 from coilwatch.domain.assessment import Assessment
@@ -87,7 +88,8 @@ def assess_stretches(
     made: dict[str, list[Assessment]] = {}
     taken = []
     for assessor, group in groups.items():
-        with finding_unassessable(group, partial(_assess_alone, assessor, group, readings)):
+        alone = partial(_assess_alone, assessor, group, readings)
+        with computing(connection), finding_unassessable(group, alone):
             assessments, checkpoints = assessor.assess(group, readings)
         store_assessments(connection, assessments)
         store_checkpoints(connection, checkpoints)

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from coilwatch.db.assets import AssetRecord, load_assets, set_loading, store_assets
 from coilwatch.db.database import Database
 from coilwatch.db.events import delete_event, forget_removal, store_events
-from coilwatch.db.readings import load_readings, store_readings
+from coilwatch.db.readings import load_readings, storing_readings
 from coilwatch.db.rejected import store_rejections
 from coilwatch.domain.alert import HISTORY_US, Alert
 from coilwatch.domain.assessment import Assessment
@@ -155,15 +155,16 @@ class Pipeline:
         new_events = arrivals.unstored_events(connection, batch.events)
         counts = RowCounts(batch, merged, new_events)
 
-        store_readings(connection, new_readings)
         store_events(connection, new_events)
         store_rejections(connection, [*counts.rejections, *counts.replaced], now_us)
-
-        around = readings_in_effect(merged.readings.take(~merged.changed), records)
-        changed_us, alerts = self._follow(connection, records, new_readings, new_events, around)
-        at_hand = readings_in_effect(merged.readings, records)
-        judged, made = self.recomputer.reassess(connection, records, changed_us, in_order, at_hand)
-        self._note_loading(connection, [records[a] for a in changed_us], began_s)
+        with storing_readings(connection, new_readings, merged.stored[merged.changed]):
+            around = readings_in_effect(merged.readings.take(~merged.changed), records)
+            since_us, alerts = self._follow(connection, records, new_readings, new_events, around)
+            at_hand = readings_in_effect(merged.readings, records)
+            judged, made = self.recomputer.reassess(
+                connection, records, since_us, in_order, at_hand
+            )
+        self._note_loading(connection, [records[a] for a in since_us], began_s)
         return Outcome(counts, alerts + judged, batch, made, _restating(records))
 
     def _follow(

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
+from coilwatch.db import readings as stored_readings
 from coilwatch.formats.messages import Message
 from coilwatch.stream.agent import commit_messages
 from coilwatch.stream.assessing.assessor import Assessor
-from coilwatch.stream.pipeline import transaction
 from support import DAY, reading, series
 
 
@@ -42,14 +42,14 @@ def test_an_asset_that_cannot_be_assessed_keeps_its_readings_and_catches_up(
 
 
 def test_a_message_that_breaks_the_transaction_is_rejected_alone(plant, monkeypatch):
-    store = transaction.store_readings
+    store = stored_readings.store_readings
 
     def fussy(connection, readings):
         if "poison" in readings.asset_names:
             raise OverflowError("too much")
         store(connection, readings)
 
-    monkeypatch.setattr(transaction, "store_readings", fussy)
+    monkeypatch.setattr(stored_readings, "store_readings", fussy)
     rows = [reading(0, 3, name) for name in ("A", "B", "poison", "C", "D")]
     messages = [Message(json.dumps(row).encode(), f"offset {n}") for n, row in enumerate(rows)]
     assert [each.accepted for each in commit_messages(plant.pipeline, messages)] == [1, 1, 0, 1, 1]
