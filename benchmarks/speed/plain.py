@@ -7,8 +7,6 @@ from datetime import datetime
 from itertools import islice
 
 ROWS_PER_TRANSACTION = 100_000
-TABLE = """CREATE TABLE plain (asset text, time text, pd_nc float8, temperature_c float8,
-           PRIMARY KEY (asset, time))"""
 
 
 def csv_into_sqlite(path: str, location: str) -> None:
@@ -16,27 +14,33 @@ def csv_into_sqlite(path: str, location: str) -> None:
 
     database = sqlite3.connect(location)
     database.execute("PRAGMA journal_mode = WAL")
-    database.execute(TABLE)
     with open(path, newline="") as stream:  # noqa: PTH123
-        rows = islice(csv.reader(stream), 1, None)
+        rows = csv.reader(stream)
+        names = next(rows)
+        database.execute(_table(names, "text", "text"))
+        insert = f"INSERT OR IGNORE INTO plain VALUES ({', '.join('?' * len(names))})"
         while batch := list(islice(rows, ROWS_PER_TRANSACTION)):
-            database.executemany("INSERT OR IGNORE INTO plain VALUES (?, ?, ?, ?)", batch)
+            database.executemany(insert, batch)
             database.commit()
     database.close()
 
 
 def csv_into_postgres(path: str, url: str) -> None:
+    """The file's bytes go to the server unread, in one transaction."""
     import psycopg
 
-    insert = """INSERT INTO plain SELECT * FROM unnest(%b::text[], %b::text[], %b::float8[],
-                %b::float8[]) ON CONFLICT DO NOTHING"""
-    with psycopg.connect(url) as database, open(path, newline="") as stream:  # noqa: PTH123
-        database.execute(TABLE)
-        rows = islice(csv.reader(stream), 1, None)
-        while batch := list(islice(rows, ROWS_PER_TRANSACTION)):
-            asset, time, *numbers = map(list, zip(*batch, strict=True))
-            database.execute(insert, [asset, time, *([*map(float, each)] for each in numbers)])
-            database.commit()
+    with psycopg.connect(url) as database, open(path, "rb") as stream:  # noqa: PTH123
+        names = stream.readline().decode().strip().split(",")
+        database.execute(_table(names, 'text COLLATE "C"', "timestamptz"))
+        with database.cursor().copy("COPY plain FROM STDIN (FORMAT csv)") as copy:
+            while block := stream.read(1 << 20):
+                copy.write(block)
+
+
+def _table(names: list[str], text: str, time: str) -> str:
+    kinds = {"asset": text, "time": time, "sensor": text}
+    columns = ", ".join(f"{name} {kinds.get(name, 'float8')}" for name in names)
+    return f"CREATE TABLE plain ({columns}, PRIMARY KEY ({', '.join(filter(kinds.get, names))}))"
 
 
 def faust_agent(broker: str, topic: str, url: str = "") -> None:

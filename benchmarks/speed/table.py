@@ -9,14 +9,17 @@ class Row(NamedTuple):
     beside: str
     result: str
     target: str
-    met: bool
+    met: bool | None
+    """None where there is no target."""
 
     @classmethod
-    def of_rates(cls, work: str, ours: float, peer: str, theirs: float, least: float) -> Self:
+    def of_rates(
+        cls, work: str, ours: float, peer: str, theirs: float, least: float | None
+    ) -> Self:
         ratio, beside = ours / theirs, f"{peer}: {theirs:,.0f}/s"
-        return cls(
-            work, f"{ours:,.0f}/s", beside, f"{ratio:.3g}", f"at least {least:g}", ratio >= least
-        )
+        verdict = ("", None) if least is None else (f"at least {least:g}", ratio >= least)
+        return cls(work, f"{ours:,.0f}/s", beside, f"{ratio:.3g}", *verdict)
 
     def __str__(self) -> str:
-        return f"| {' | '.join(self[:-1])} | {'met' if self.met else '**missed**'} |"
+        verdict = {True: "met", False: "**missed**", None: ""}[self.met]
+        return f"| {' | '.join(self[:-1])} | {verdict} |"

@@ -1,5 +1,6 @@
 """Simulated readings, and databases that hold a fitted `auto` model and nothing else."""
 
+import dataclasses
 from functools import cache
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from coilwatch.estimators.fitting.history import histories_of
 from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.registry import default_fleet_model
 from coilwatch.estimators.simulated_fleet import simulate_fleet
+from coilwatch.estimators.simulated_plant import Motor, Weather, simulate_motor, steady
 
 START_US = parse_time("2010-01-01")
 TEN_MINUTES_US = HOUR_US // 6
@@ -47,15 +49,29 @@ def readings(motors: int, first: int, count: int, step_us: int = TEN_MINUTES_US)
     return Readings(names, [""], asset, np.zeros(size, np.int64), time_us, values)
 
 
+def plant(motors: int, days: int) -> Readings:
+    """Hourly, in time order: a row for each phase, and one with current, ambient and humidity."""
+    random = np.random.default_rng(0)
+    weather = Weather.simulate(np.arange(24 * days) / 24, random)
+    fleet = [Motor(name=f"M{n}", levels=(steady(1.5 + n),) * 3, stops=True) for n in range(motors)]
+    rows = Readings.concatenate([simulate_motor(m, weather, random, START_US) for m in fleet])
+    signals = {name: column.round(1) for name, column in rows.signals.items()}
+    rows = dataclasses.replace(rows, values=rows.values.round(3), signals=signals)
+    return rows.take(np.argsort(rows.time_us, kind="stable"))
+
+
 def as_batch(rows: Readings) -> Batch:
     return Batch(len(rows), lambda row: Source("benchmark", row, ""), rows, np.arange(len(rows)))
 
 
 def as_columns(rows: Readings) -> dict[str, list]:
     times = np.datetime_as_string(rows.time_us.astype("datetime64[us]"), "s", timezone="UTC")
+    sensors = np.array(rows.sensor_names)[rows.sensor].tolist()
     return {
         "asset": np.array(rows.asset_names)[rows.asset].tolist(),
         "time": times.tolist(),
+        **({"sensor": sensors} if any(rows.sensor_names) else {}),
         "pd_nc": rows.values[:, 0].tolist(),
         "temperature_c": rows.values[:, 1].tolist(),
+        **{name: column.tolist() for name, column in rows.signals.items()},
     }
