@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coilwatch.domain.errors import CoilwatchError
+
 if TYPE_CHECKING:
     from coilwatch.db.database import Database
     from coilwatch.domain.settings.root import Settings
@@ -30,6 +32,13 @@ class Options:
 
     @cached_property
     def settings(self) -> "Settings":
+        """Those of the file, over what was chosen in the dashboard."""
+        from coilwatch.db.choices import peek_settings
+
+        return peek_settings(self.db or DEFAULT_DB, self.file_settings)
+
+    @cached_property
+    def file_settings(self) -> "Settings":
         from coilwatch.domain.settings.root import Settings
 
         if self.config is None and not DEFAULT_CONFIG.exists():
@@ -42,15 +51,19 @@ class Options:
         from coilwatch.db.database import Database
 
         # Wrong settings stop a command before it creates anything.
-        _ = self.settings
+        _ = self.file_settings
         return Database(self.db or DEFAULT_DB)
 
     @contextmanager
     def pipeline(self) -> Iterator["Pipeline"]:
+        from coilwatch.db.choices import settings_in
         from coilwatch.stream.pipeline.transaction import Pipeline
 
         with self.database() as database:
-            yield Pipeline(database, self.settings)
+            settings = settings_in(database, self.file_settings)
+            if settings.document != self.settings.document:
+                raise CoilwatchError("the dashboard's settings came only now: run this again")
+            yield Pipeline(database, settings)
 
 
 def options_of(context: typer.Context) -> Options:

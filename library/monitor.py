@@ -16,6 +16,7 @@ from coilwatch import frames
 from coilwatch.asset_forecast import AssetForecast
 from coilwatch.db.alerts import load_alerts
 from coilwatch.db.assets import load_assets
+from coilwatch.db.choices import settings_in
 from coilwatch.db.database import Database
 from coilwatch.db.events import load_events
 from coilwatch.db.readings import load_readings
@@ -71,6 +72,7 @@ class Monitor:
             opened = stack.enter_context(
                 Database(database if isinstance(database, str) else Path(database))
             )
+            self.settings = settings_in(opened, self.settings)
             self._open: Pipeline | None = Pipeline(opened, self.settings)
             self._resources = stack.pop_all()
 

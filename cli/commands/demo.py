@@ -61,7 +61,7 @@ def _loaded(options: Options, *, with_plan: bool = True) -> Iterator[_Loaded]:
             with progress_bar("Streaming the simulated plant") as show:
                 return await stream_plant(sink, end_us, show)
 
-    settings = demo_settings(options.settings)
+    settings = demo_settings(options.file_settings)
     with (
         tempfile.TemporaryDirectory(prefix="coilwatch-demo-") as folder,
         Database(options.db or Path(folder, "demo.db")) as database,

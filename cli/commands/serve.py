@@ -22,7 +22,7 @@ def serve(
     from coilwatch.web.following import serve_following_choices
 
     options, access = options_of(context), Access.from_environment()
-    kafka = kafka_settings(options.settings)
+    kafka = kafka_settings(options.file_settings)
     if not access.needs_token:
         with options.database() as database:
             access.use_named_tokens(database)
@@ -31,7 +31,9 @@ def serve(
         options.database() as database,
         logging_at(log_level),
     ):
-        asyncio.run(serve_following_choices(database, options.settings, listener, access, kafka))
+        asyncio.run(
+            serve_following_choices(database, options.file_settings, listener, access, kafka)
+        )
 
 
 def register(app: typer.Typer) -> None:

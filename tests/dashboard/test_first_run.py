@@ -1,9 +1,11 @@
 import html
 import re
 import tomllib
+from pathlib import Path
 
 import pytest
 
+from coilwatch import Monitor
 from coilwatch.db.choices import store_choices
 from coilwatch.db.tokens import TokenRole, create_token
 from coilwatch.domain.settings.choices import Choices, Thresholds
@@ -136,6 +138,37 @@ def test_a_server_that_cannot_take_up_choices_keeps_none(plant, serving):
     assert "takes no settings" in notices(upload(client, MILLIVOLTS, **IN_MV))
     assert client.post("/settings", data={"step": "thresholds", **IN_MV}).status_code == 403
     assert plant.sql("SELECT * FROM chosen_settings") == plant.history() == []
+
+
+def test_the_thresholds_hold_with_the_file_and_without(coilwatch, location, plant_at, following):
+    plant, file, export = plant_at(location), Path("coilwatch.toml"), Path("export.csv")
+    choose(plant)
+    export.write_text(MILLIVOLTS)
+
+    def state():
+        assert coilwatch("--db", location, "replay").status == 0
+        shown = coilwatch("--db", location, "status", "--json")
+        assert shown.err == ""
+        return shown.json[0]["state"]
+
+    assert coilwatch("--db", location, "ingest", export, "--json").json["accepted"] == 1
+    assert state() == 3
+    coilwatch("init")
+    assert state() == 3
+    with following(plant) as client:
+        file.write_text(client.get("/settings/coilwatch.toml").text)
+    assert state() == 3
+    file.write_text(file.read_text().replace("80.0", "100"))
+    assert state() == 4
+    file.unlink()
+    assert state() == 4
+    with Monitor(location) as monitor:
+        monitor.replay()
+        assert monitor.status()["state"].to_list() == [4]
+
+    file.write_text("[indicator]\nthresholds = [1, 2, 3, 4, 5]")
+    refused = coilwatch("--db", location, "replay")
+    assert (refused.status, "holds levels in mV" in refused.err) == (2, True)
 
 
 def test_thresholds_from_the_file_are_not_asked_or_changed(new_plant, following):
