@@ -5,7 +5,7 @@ import logging
 import sys
 from collections.abc import AsyncIterator, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import faust
 
@@ -20,7 +20,7 @@ MESSAGES_PER_BATCH = 5000
 BYTES_PER_TRANSACTION = 4_000_000
 RETRY_WAITS_S = (0.1, 0.5, 2.0)
 
-_TAKEN_AT_ONCE, _TAKE_WAIT_S = 1000, 0.03
+_TAKE_WAIT_S = 0.03
 _log = logging.getLogger(__name__)
 
 Events = Sequence[faust.EventT[Any]]
@@ -29,7 +29,8 @@ Events = Sequence[faust.EventT[Any]]
 class Feed(Protocol):
     """What the agent needs to know about the channel or topic that it reads."""
 
-    def message(self, event: faust.EventT[Any]) -> Message: ...
+    def message(self, event: faust.EventT[Any]) -> Message | list[Message]:
+        """One event may carry several."""
 
     async def committed(
         self, events: Events, receipts: Sequence[Receipt], outcomes: Sequence[Outcome]
@@ -68,7 +69,11 @@ def commit_messages(
 
 
 def attach_agent(
-    app: faust.App, channel: faust.ChannelT[Any], pipeline: Pipeline, feed: Feed
+    app: faust.App,
+    channel: faust.ChannelT[Any],
+    pipeline: Pipeline,
+    feed: Feed,
+    events_at_once: int = 1000,
 ) -> None:
     """Faust's defaults lose data: an agent that raises is restarted, and the messages that it held
     are acknowledged. So acknowledgement is manual, and an error never reaches Faust.
@@ -79,11 +84,11 @@ def attach_agent(
 
     async def monitor(stream: Any) -> None:
         manual, waiting_messages = stream.noack(), _WaitingMessages()
-        arriving: AsyncIterator[Events] = manual.noack_take(_TAKEN_AT_ONCE, within=_TAKE_WAIT_S)
+        arriving: AsyncIterator[Events] = manual.noack_take(events_at_once, within=_TAKE_WAIT_S)
         committing = asyncio.create_task(_commit_waiting(waiting_messages, manual, pipeline, feed))
         try:
             async for events in arriving:
-                await waiting_messages.put(events, [feed.message(event) for event in events])
+                await waiting_messages.put([_Arrival.of(event, feed) for event in events])
         finally:
             committing.cancel()
 
@@ -92,32 +97,40 @@ def attach_agent(
     app.agent(channel, concurrency=1)(monitor)
 
 
+class _Arrival(NamedTuple):
+    event: faust.EventT[Any]
+    messages: list[Message]
+    size: int
+
+    @classmethod
+    def of(cls, event: faust.EventT[Any], feed: Feed) -> Self:
+        found = feed.message(event)
+        messages = [found] if isinstance(found, Message) else found
+        return cls(event, messages, sum(len(message.payload) for message in messages))
+
+
 class _WaitingMessages:
     """The messages that wait for the next commit. While it is full, no more are taken in."""
 
     def __init__(self) -> None:
-        self._events: list[faust.EventT[Any]] = []
-        self._messages: list[Message] = []
-        self._bytes = 0
+        self._arrivals: list[_Arrival] = []
+        self._count = self._bytes = 0
         self._changed = asyncio.Condition()
 
-    async def put(self, events: Events, messages: Sequence[Message]) -> None:
+    async def put(self, arrivals: Sequence[_Arrival]) -> None:
         async with self._changed:
-            self._events += events
-            self._messages += messages
-            self._bytes += sum(len(message.payload) for message in messages)
+            self._arrivals += arrivals
+            self._count += sum(len(each.messages) for each in arrivals)
+            self._bytes += sum(each.size for each in arrivals)
             self._changed.notify_all()
             await self._changed.wait_for(
-                lambda: (
-                    len(self._events) < MESSAGES_PER_BATCH and self._bytes < BYTES_PER_TRANSACTION
-                )
+                lambda: self._count < MESSAGES_PER_BATCH and self._bytes < BYTES_PER_TRANSACTION
             )
 
-    async def take(self) -> tuple[Events, Sequence[Message]]:
+    async def take(self) -> list[_Arrival]:
         async with self._changed:
-            await self._changed.wait_for(lambda: self._events)
-            taken = self._events, self._messages
-            self._events, self._messages, self._bytes = [], [], 0
+            await self._changed.wait_for(lambda: self._arrivals)
+            taken, self._arrivals, self._count, self._bytes = self._arrivals, [], 0, 0
             self._changed.notify_all()
         return taken
 
@@ -129,23 +142,24 @@ async def _commit_waiting(
     thread = ThreadPoolExecutor(1, "commit")
     try:
         while True:
-            events, waiting = await waiting_messages.take()
-            for rows, messages in _portions(waiting):
-                await _commit(thread, pipeline, feed, events[rows], messages)
-            for event in events:
-                await stream.ack(event)
+            for portion in _portions(await waiting_messages.take()):
+                events = [each.event for each in portion]
+                messages = [message for each in portion for message in each.messages]
+                await _commit(thread, pipeline, feed, events, messages)
+                for event in events:
+                    await stream.ack(event)
     except Exception as error:
         feed.failed(error)
     finally:
         thread.shutdown(wait=False)
 
 
-def _portions(messages: Sequence[Message]) -> Iterator[tuple[slice, Sequence[Message]]]:
+def _portions(arrivals: Sequence[_Arrival]) -> Iterator[Sequence[_Arrival]]:
     first = size = 0
-    for end, message in enumerate(messages, start=1):
-        size += len(message.payload)
-        if size >= BYTES_PER_TRANSACTION or end == len(messages):
-            yield slice(first, end), messages[first:end]
+    for end, arrival in enumerate(arrivals, start=1):
+        size += arrival.size
+        if size >= BYTES_PER_TRANSACTION or end == len(arrivals):
+            yield arrivals[first:end]
             first, size = end, 0
 
 

@@ -7,15 +7,20 @@ remembered, in committed offsets too, and is looked up again before any later on
 
 import asyncio
 import zlib
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
-from aiokafka import AIOKafkaClient, TopicPartition
+from aiokafka import AIOKafkaClient
 from aiokafka.errors import KafkaError, NodeNotReadyError, OffsetOutOfRangeError, for_code
 from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.offset import OffsetRequest
 from aiokafka.record.memory_records import MemoryRecords
+from faust.types import TP
 
 _ANSWER_WITHIN_MS = 5000
 _PREFIX = "coilwatch "
+_AS_CLIENT, _READ_COMMITTED, _LATEST = -1, 1, -1
 
 
 class Bookmark(NamedTuple):
@@ -47,7 +52,7 @@ class LogChecker:
         )
         self._is_open, self._opening = False, asyncio.Lock()
 
-    async def holds(self, partition: TopicPartition, bookmark: Bookmark) -> bool | None:
+    async def holds(self, partition: TP, bookmark: Bookmark) -> bool | None:
         """Whether that message is at its offset. None if retention or compaction has deleted it.
 
         Raises KafkaError if it cannot tell now.
@@ -56,10 +61,6 @@ class LogChecker:
             batches = await self._fetch(partition, bookmark.offset)
         except OffsetOutOfRangeError:
             return None
-        except KafkaError:
-            if self._is_open:
-                self._client.force_metadata_update()
-            raise
         if not batches.has_next():
             raise NodeNotReadyError("its new leader has yet to confirm that offset")
         while batches.has_next():
@@ -70,23 +71,45 @@ class LogChecker:
                     return None
         return None
 
-    async def close(self) -> None:
+    async def ends(self, partitions: Iterable[TP]) -> dict[TP, int]:
+        """The offset after all that can be read. A partition whose leader is silent is left out."""
+        found = {}
+
+        async def look_up(partition: TP) -> None:
+            wanted = [(partition.topic, [(partition.partition, _LATEST)])]
+            with suppress(KafkaError, TimeoutError):
+                async with asyncio.timeout(2 * _ANSWER_WITHIN_MS / 1000):
+                    request = OffsetRequest(_AS_CLIENT, _READ_COMMITTED, wanted)
+                    found[partition] = await self._ask_leader(partition, request)
+
+        await asyncio.gather(*map(look_up, partitions))
+        return found
+
+    async def aclose(self) -> None:
         await self._client.close()
 
-    async def _fetch(self, partition: TopicPartition, offset: int) -> Any:
+    async def _fetch(self, partition: TP, offset: int) -> Any:
+        # Asked for one byte, a broker gives the one batch that holds the offset.
+        request = FetchRequest(
+            100, 1, 1, 0, [(partition.topic, [(partition.partition, offset, 1)])]
+        )
+        return MemoryRecords(await self._ask_leader(partition, request) or b"")
+
+    async def _ask_leader(self, partition: TP, request: Any) -> Any:
+        """Returns the last field of the answer."""
         async with self._opening:
             if not self._is_open:
                 await self._client.bootstrap()
                 self._is_open = True
                 await self._client.add_topic(partition.topic)
-        leader = self._client.cluster.leader_for_partition(partition)
-        if leader is None or leader < 0:
-            raise NodeNotReadyError(f"partition {partition.partition} has no leader")
-        # Asked for one byte, a broker gives the one batch that holds the offset.
-        request = FetchRequest(
-            100, 1, 1, 0, [(partition.topic, [(partition.partition, offset, 1)])]
-        )
-        [(_, [(_, code, *_, batches)])] = (await self._client.send(leader, request)).topics
-        if code:
-            raise for_code(code)()
-        return MemoryRecords(batches or b"")
+        try:
+            leader = self._client.cluster.leader_for_partition(partition)
+            if leader is None or leader < 0:
+                raise NodeNotReadyError(f"partition {partition.partition} has no leader")
+            [(_, [(_, code, *_, answer)])] = (await self._client.send(leader, request)).topics
+            if code:
+                raise for_code(code)()
+        except KafkaError:
+            self._client.force_metadata_update()
+            raise
+        return answer

@@ -25,6 +25,8 @@ class WorkerHealth:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._well_at_s = clock, dict[str, float]()
         self._refusal: str | None = None
+        self.unread: str | None = None
+        """Says which partitions have messages that the worker does not take up."""
         self.note(storing=False, fetching=False, kafka=False, refusal=None)
 
     def note(self, *, storing: bool, fetching: bool, kafka: bool, refusal: str | None) -> None:
@@ -42,7 +44,7 @@ class WorkerHealth:
     def faults(self) -> list[str]:
         ages_s = {fault: self._clock() - at_s for fault, at_s in self._well_at_s.items()}
         found = [f"{fault} for {s:.0f} s" for fault, s in ages_s.items() if s > PATIENCE_S]
-        return [*found, redact(self._refusal)] if self._refusal else found
+        return found + [redact(each) for each in (self.unread, self._refusal) if each]
 
 
 class _Server(ThreadingMixIn, WSGIServer):

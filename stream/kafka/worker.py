@@ -7,7 +7,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Sequence
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack, aclosing, suppress
 from functools import partial
 from typing import Any, cast
 
@@ -17,6 +17,7 @@ from faust.contrib.asgi import faust_app_running
 
 from coilwatch.db.assets import AssetRecord
 from coilwatch.db.database import DatabaseUnavailableError
+from coilwatch.domain.errors import CoilwatchError
 from coilwatch.domain.readings import Receipt
 from coilwatch.domain.settings.service import Kafka
 from coilwatch.formats.messages import Message
@@ -31,15 +32,17 @@ from coilwatch.stream.kafka.client import (
     open_producer,
     refusal_of,
 )
-from coilwatch.stream.kafka.health import WorkerHealth
+from coilwatch.stream.kafka.health import PATIENCE_S, WorkerHealth
+from coilwatch.stream.kafka.progress import PartitionProgress
 from coilwatch.stream.kafka.results import assessment_records, restated_records
-from coilwatch.stream.kafka.transport import Consumer, Transport
+from coilwatch.stream.kafka.transport import Bundle, Consumer, Transport
 from coilwatch.stream.metrics import count_commit
 from coilwatch.stream.pipeline.transaction import Outcome, Pipeline
 from coilwatch.stream.sources.connections import BrokerUnavailableError, password_of, tls_context
 from coilwatch.stream.stopping import stopping_on_signals
 
 _STOP_WAIT_S, _WATCH_EVERY_S = 15.0, 5.0
+_RECORDS_PER_EVENT, _EVENTS_AT_ONCE = 500, 16
 _log = logging.getLogger(__name__)
 
 
@@ -50,19 +53,19 @@ class _TopicFeed:
         self._app, self._pipeline, self._producer, self._stop = app, pipeline, producer, stop
         self.error: Exception | None = None
         self.taken = self.done = 0
-        """Counts of messages."""
+        """Counts of events."""
 
-    def message(self, event: faust.EventT[Any]) -> Message:
-        record, self.taken = event.message, self.taken + 1
-        origin = f"kafka {record.topic}/{record.partition}@{record.offset}"
-        return Message(record.value or b"", origin)
+    def message(self, event: faust.EventT[Any]) -> list[Message]:
+        bundle, self.taken = cast(Bundle, event.message), self.taken + 1
+        source = f"kafka {bundle.topic}/{bundle.partition}"
+        return [Message(each.value or b"", f"{source}@{each.offset}") for each in bundle.records]
 
     async def committed(
         self, events: Events, receipts: Sequence[Receipt], outcomes: Sequence[Outcome]
     ) -> None:
         """Publishing comes before the acknowledgement, so a crash repeats it and loses nothing."""
         records = await asyncio.to_thread(assessment_records, self._pipeline, outcomes)
-        count_commit(receipts, events[0].message.timestamp)
+        count_commit(receipts, cast(Bundle, events[0].message).records[0].timestamp / 1000)
         while True:
             try:
                 await self._producer.send(self._producer.kafka.assessments_topic, records)
@@ -101,7 +104,9 @@ async def run_worker(pipeline: Pipeline, kafka: Kafka, health: WorkerHealth | No
         # Faust insists on a folder for its tables, although there are none.
         app = faust_app(kafka, stack.enter_context(tempfile.TemporaryDirectory()))
         feed = _TopicFeed(app, pipeline, producer, stop)
-        attach_agent(app, app.topic(kafka.readings_topic, value_serializer="raw"), pipeline, feed)
+        cast(Consumer, app.consumer).records_per_event = _RECORDS_PER_EVENT
+        topic = app.topic(kafka.readings_topic, value_serializer="raw")
+        attach_agent(app, topic, pipeline, feed, _EVENTS_AT_ONCE)
         consuming = asyncio.create_task(_consume(app, feed, kafka, has_started))
         watches = [
             asyncio.create_task(watch_for_crash(app, feed, is_refusal)),
@@ -141,25 +146,35 @@ async def _watch_group(app: faust.App, feed: _TopicFeed) -> None:
 async def _watch(
     health: WorkerHealth, app: faust.App, feed: _TopicFeed, producer: Producer
 ) -> None:
-    consumer = cast(Consumer, app.consumer)
-    while True:
-        done, since_s = feed.done, time.monotonic()
-        await asyncio.sleep(_WATCH_EVERY_S)
-        answers = True
-        try:
-            await producer.check()
-        except BrokerUnavailableError as error:
-            answers = isinstance(error, BrokerRefusedError)
-        is_storing = feed.done > done
-        is_spare = app.unassigned and not app.rebalancing
-        health.note(
-            storing=is_storing or feed.done == feed.taken,
-            fetching=is_storing or is_spare or consumer.fetched_at_s > since_s,
-            kafka=answers,
-            refusal=str(producer.refusal or ""),
-        )
-        if faults := health.faults():
-            _log.error("this worker is stalled: %s", "; ".join(faults))
+    """Whatever keeps a worker from a partition, it says so, and then ends to hand it on."""
+    consumer, progress = cast(Consumer, app.consumer), PartitionProgress()
+    async with aclosing(consumer.new_checker()) as checker:
+        while True:
+            done, since_s = feed.done, time.monotonic()
+            await asyncio.sleep(_WATCH_EVERY_S)
+            answers = True
+            try:
+                await producer.check()
+            except BrokerUnavailableError as error:
+                answers = isinstance(error, BrokerRefusedError)
+            reached = consumer.stored_up_to()
+            ends = await checker.ends(reached)
+            is_storing, is_idle = feed.done > done, feed.done == feed.taken
+            has_fetched = consumer.fetched_at_s > since_s
+            # A partition may wait for the database, or for the others' share of one long fetch.
+            is_free = has_fetched if is_storing else is_idle
+            progress.note(reached, ends, _WATCH_EVERY_S if is_free else 0)
+            health.unread = progress.unread_for(PATIENCE_S)
+            health.note(
+                storing=is_storing or is_idle,
+                fetching=is_storing or has_fetched or (app.unassigned and not app.rebalancing),
+                kafka=answers and len(ends) == len(reached),
+                refusal=str(producer.refusal or ""),
+            )
+            if faults := health.faults():
+                _log.error("this worker is stalled: %s", "; ".join(faults))
+            if unread := progress.unread_for(2 * PATIENCE_S):
+                return feed.failed(CoilwatchError(f"{unread}, so this worker gives them up"))
 
 
 def _publish_restated(pipeline: Pipeline, producer: Producer, record: AssetRecord) -> None:
@@ -194,9 +209,11 @@ def faust_app(kafka: Kafka, folder: str) -> faust.App:
         # leave the group until the next fetch, which Faust never makes while outside the group.
         broker_max_poll_interval=1e9,
         consumer_auto_offset_reset="earliest",
+        # Partitions that the group's leader did not know of go to nobody until it looks again.
+        consumer_metadata_max_age_ms=30_000,
         key_serializer="raw",
         value_serializer="raw",
-        stream_buffer_maxsize=1000,
+        stream_buffer_maxsize=_EVENTS_AT_ONCE,
         # With no tables there is nothing to recover, and partitions can be dealt out in turn.
         stream_recovery_delay=0.0,
         table_standby_replicas=0,
