@@ -3,15 +3,18 @@
 make chaos, or: python tests/chaos [--seed N] [--share FRACTION] [--keep FOLDER]
 
 The seed fixes each series of faults. Where in the work they fall is up to the scheduler.
+A run that fails keeps its logs and says where.
 """
 
 import argparse
 import math
+import shutil
 import signal
 import sys
 import tempfile
 import threading
 import time
+import traceback
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -52,7 +55,8 @@ def inject(own, series):
                     break
     except BaseException:
         ending.set()
-        print(f"{own.name}, {series.name}: no recovery from {name!r}", flush=True)
+        fault = f"{name!r}, which was fault {struck.total() + 1}"
+        print(f"{own.name}, {series.name}: no recovery from {fault}", flush=True)
         raise
     spent_s = time.monotonic() - began_s
     print(f"{spent_s:4.0f} s  {own.name}, {series.name}: {struck.total()} faults", flush=True)
@@ -79,12 +83,20 @@ def run(kind, folder):
         return own.name, struck, *own.verdict()
 
 
+def fail(reason):
+    sys.exit(f"FAILED: {reason}. The logs are in {place}")
+
+
 for number in (signal.SIGINT, signal.SIGTERM):
     signal.signal(number, lambda *_: ending.set())
-with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pair:
-    place = (options.keep or Path(scratch)).resolve()
-    place.mkdir(exist_ok=True)
-    results = list(pair.map(lambda kind: run(kind, place), (Deployment, Cluster)))
+place = (options.keep or Path(tempfile.mkdtemp(prefix="coilwatch-chaos-"))).resolve()
+place.mkdir(exist_ok=True)
+try:
+    with ThreadPoolExecutor(2) as pair:
+        results = list(pair.map(lambda kind: run(kind, place), (Deployment, Cluster)))
+except Exception:
+    traceback.print_exc()
+    fail("the run did not reach its end")
 
 count = harm = 0
 for title, struck, totals, losses in results:
@@ -95,4 +107,6 @@ for title, struck, totals, losses in results:
     count, harm = count + struck.total(), harm + sum(losses.values())
 print(f"\n{count:,} faults with seed {options.seed} in {time.monotonic() - began_s:.0f} s")
 if harm or count < LEAST_FAULTS * options.share:
-    sys.exit("FAILED: something was lost or doubled" if harm else "FAILED: too few faults")
+    fail("something was lost, doubled or wrong" if harm else "too few faults")
+if not options.keep:
+    shutil.rmtree(place)

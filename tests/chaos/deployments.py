@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from operator import attrgetter
 
 import apache_kafka
+import dates
 import httpx
 from relay import Relay
 from traffic import http_gateway, mqtt_gateway
@@ -60,16 +61,26 @@ class Deployment:
         gateway = self.gateways[route]
         wanted_us = gateway.next_time_us
 
+        behind = gateway.assets
+
         def recovered():
+            nonlocal behind
             assert gateway.is_alive(), f"the {route} gateway has stopped"
             try:
                 with self.plant.database.read() as connection:
                     records = load_assets(connection, gateway.assets).values()
             except DatabaseUnavailableError:
                 return False
-            return sum(each.last_input_us >= wanted_us for each in records) == len(gateway.assets)
+            fresh = {each.name for each in records if each.last_input_us >= wanted_us}
+            behind = [asset for asset in gateway.assets if asset not in fresh]
+            return not behind
 
-        wait_for(recovered, PATIENCE_S, every_s=0.1)
+        try:
+            wait_for(recovered, PATIENCE_S, every_s=0.1)
+        except AssertionError as error:
+            ended = [each.process.args[3] for each in self.ended_processes()]
+            error.add_note(f"No new reading of {behind}. Processes that have ended: {ended}")
+            raise
 
     def ended_processes(self):
         return [each for each in (self.serve, *self.workers) if each.process.poll() is not None]
@@ -77,6 +88,10 @@ class Deployment:
     def notices(self):
         """By receiver, once for each id."""
         return {"webhook": self.webhook.taken()}
+
+    def overtakings(self):
+        """Each source hands its messages to the agent in order."""
+        return {}
 
     def verdict(self):
         """Stop the traffic, let everything drain, and compare with an undisturbed run."""
@@ -101,14 +116,9 @@ class Deployment:
         except AssertionError:
             print(f"{self.name}: it did not drain")
 
-        def alerts_by(plant, *fields):
-            return Counter(map(attrgetter("asset", "policy", *fields), plant.alerts()))
-
-        due, got = (alerts_by(each, "life", "status") for each in (expected, self.plant))
-        # Where a message overtakes the one that calls for an alert, the alert bears its date.
-        dates = [
-            alerts_by(each, "raised_at_us", "cleared_at_us") for each in (expected, self.plant)
-        ]
+        kind = attrgetter("asset", "policy", "life", "status")
+        due, got = (Counter(map(kind, each.alerts())) for each in (expected, self.plant))
+        redated = dates.redated(expected.alerts(), self.plant.alerts(), self.overtakings())
         steps = Counter((alert.id, "raised") for alert in self.plant.alerts())
         steps += Counter((a.id, "cleared") for a in self.plant.alerts() if a.cleared_at_us)
         told = [
@@ -116,7 +126,7 @@ class Deployment:
             for own in self.notices().values()
         ]
         totals = {"readings": len(wanted), "alerts": due.total(), "notices": steps.total()}
-        totals["alerts dated otherwise"] = (dates[0] - dates[1]).total()
+        totals["alerts dated by a message that overtook another"] = redated[True]
         return totals, {
             "readings lost": len(wanted - set(self.plant.sql(readings))),
             "rows rejected": len(self.plant.sql("SELECT 1 FROM rejected")),
@@ -126,6 +136,7 @@ class Deployment:
             ),
             "alerts lost": (due - got).total(),
             "alerts doubled": (got - due).total(),
+            "alerts dated wrongly": redated[False],
             "notices lost": sum((steps - own).total() for own in told),
             "notices doubled": sum((own - steps).total() for own in told),
             "processes that ended by themselves": len(self.ended_processes()),
@@ -162,6 +173,11 @@ class Cluster(Deployment):
         records = apache_kafka.read_topic(self.brokers[0].address, "coilwatch.alerts", 6)
         by_id = {each["id"]: each for each in (json.loads(record.value) for record in records)}
         return super().notices() | {"topic": list(by_id.values())}
+
+    def overtakings(self):
+        """A message that Kafka did not confirm in time is sent again, after those behind it."""
+        records = apache_kafka.read_topic(self.brokers[0].address, "coilwatch.readings", 6)
+        return dates.overtakings(json.loads(record.value) for record in records)
 
     def _storage(self):
         self.postgres = self._stack.enter_context(closing(servers.Postgres()))
