@@ -1,127 +1,111 @@
-"""A real worker on a Kafka-protocol broker and PostgreSQL."""
+"""A real worker on Apache Kafka and PostgreSQL."""
 
 import asyncio
 import json
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
+import consumers
 import numpy as np
 import psycopg
 import workload
 from aiokafka import AIOKafkaProducer
-from loading import PLAIN
+from kafka_rig import Worker, new_topic, running_kafka
 from table import Row
 
 import servers
 from coilwatch.domain.readings import Readings
 from coilwatch.domain.time import format_time, now_micros
 
-TOPIC = "coilwatch.readings"
+PEERS_PYTHON = Path(__file__).resolve().parents[2] / "build" / "peers" / "bin" / "python"
 LONGEST_S = 300
-ROUNDS = 3
+ROUNDS, SINGLES = 3, 6 * consumers.CHECKPOINT_EVERY
 LIVE_MOTORS, LIVE_SECONDS = 1000, 70
+"""Long enough for the jobs that a worker does once a minute."""
+SPINNING = f"""
+import os, time
+os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+until_s = time.monotonic() + {LIVE_SECONDS + LONGEST_S}
+while time.monotonic() < until_s:
+    pass
+"""
 
 Messages = Sequence[tuple[bytes, bytes]]
 
 
-class Rig:
-    """A broker and a database of its own."""
-
-    def __init__(self, folder: Path, broker: servers.Tansu, url: str) -> None:
-        self.folder, self.broker, self.url = folder, broker, workload.prepare(url)
-        self._environment = {"COILWATCH_DB": url, "COILWATCH_BROKER": broker.address}
-        assert servers.Coilwatch(folder, ["migrate"], self._environment).process.wait(60) == 0
-        self.database = psycopg.connect(url, autocommit=True)
-
-    def send(self, messages: Iterable[tuple[bytes, bytes]]) -> None:
-        async def run() -> None:
-            async with AIOKafkaProducer(bootstrap_servers=self.broker.address) as producer:
-                for key, value in messages:
-                    await producer.send(TOPIC, value, key)
-
-        asyncio.run(run())
-
-    def worker(self) -> servers.Process:
-        return servers.Coilwatch(self.folder, ["worker"], self._environment)
-
-    def assessed(self) -> int:
-        query = "SELECT coalesce(sum(readings), 0) FROM latest_assessments"
-        return int(self.database.execute(query).fetchone()[0])
-
-
-@contextmanager
-def rig(folder: Path, url: str) -> Iterator[Rig]:
-    broker = servers.Tansu(folder)
-    try:
-        made = Rig(folder, broker, url)
-        with made.database:
-            yield made
-    finally:
-        broker.kill()
+class Untargeted(Row):
+    def __str__(self) -> str:
+        return f"| {' | '.join(self[:4])} | none | |"
 
 
 def throughput(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
     """From a backlog, for 100 motors with ten-minute readings."""
-    rounds = []
-    for number in range(ROUNDS):
-        (folder / str(number)).mkdir()
-        with rig(folder / str(number), new_postgres()) as own:
-            own.send(_singly(workload.readings(100, 0, 800)))
-            ours = _drain(own.worker(), own.assessed, 80_000)
-            rounds.append((ours, _plain(own, 80_000), _plain(own, 5000, new_postgres())))
-    ours, counting, committing = np.median(rounds, axis=0)
-    yield Row.of_rates("Kafka, one reading a message", ours, "Faust only counting", counting, 0.5)
-    with rig(folder, new_postgres()) as own:
-        own.send(
-            each for n in range(50) for each in _by_asset(workload.readings(100, 100 * n, 100))
-        )
-        ours = _drain(own.worker(), own.assessed, 500_000)
+    if not PEERS_PYTHON.exists():
+        sys.exit("throughput needs Quix Streams in build/peers, which `make bench` installs")
+
+    def ours(topic: str, total: int) -> float:
+        worker = Worker(folder, broker, topic, new_postgres())
+        return _drain(worker, worker.assessed, total)
+
+    with running_kafka(folder) as broker:
+        singles = new_topic(broker, _singly(workload.readings(100, 0, SINGLES // 100)))
+        rounds = [
+            (
+                ours(singles, SINGLES),
+                _faust_rate(folder, SINGLES, broker, singles),
+                _quix_rate(folder, SINGLES, broker, singles, new_postgres()),
+            )
+            for _ in range(ROUNDS)
+        ]
+        committing = _faust_rate(folder, 3000, broker, singles, new_postgres())
+        hundreds = ours(new_topic(broker, _in_hundreds(500_000)), 500_000)
+    singly, counting, storing = np.median(rounds, axis=0)
+    yield Row.of_rates("Kafka, one reading a message", singly, "Faust only counting", counting, 0.6)
+    yield Untargeted.of_rates("The same", singly, "Quix Streams only storing", storing, 0)
     peer = "Faust with an ORM commit per reading"
-    yield Row.of_rates("Kafka, 100 readings a message", ours, peer, committing, 30)
+    yield Row.of_rates("Kafka, 100 readings a message", hundreds, peer, committing, 30)
 
 
 def latency(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
     """Each motor reports every second. One a second reports the failed state."""
     sent: dict[str, float] = {}
     seen: dict[str, float] = {}
-    with rig(folder, new_postgres()) as own, ThreadPoolExecutor(1) as thread:
-        worker = own.worker()
-        try:
-            own.send(
-                [(b"M", json.dumps({"asset": "M", "time": "2020-01-01", "state": 5}).encode())]
-            )
-            worker.wait_until(own.assessed)
-            sending = thread.submit(asyncio.run, _live(own.broker.address, sent))
-            deadline = time.monotonic() + LONGEST_S
-            while time.monotonic() < deadline and not (
-                sending.done() and seen.keys() >= sent.keys()
+    first = json.dumps({"asset": "M", "time": "2020-01-01", "state": 5}).encode()
+    with running_kafka(folder) as broker, ThreadPoolExecutor(1) as thread, ExitStack() as stack:
+        topic = new_topic(broker, [(b"M", first)])
+        stack.callback((worker := Worker(folder, broker, topic, new_postgres())).kill)
+        worker.wait_until(worker.assessed)
+        spinner = servers.Process([sys.executable, "-c", SPINNING], folder / "spinner.log")
+        stack.callback(spinner.kill)
+        sending = thread.submit(asyncio.run, _live(broker, topic, sent))
+        deadline = time.monotonic() + LONGEST_S
+        while time.monotonic() < deadline and not (sending.done() and seen.keys() >= set(sent)):
+            for (asset,) in worker.database.execute(
+                "SELECT asset FROM alerts WHERE policy = 'failed'"
             ):
-                for (asset,) in own.database.execute(
-                    "SELECT asset FROM alerts WHERE policy = 'failed'"
-                ):
-                    seen.setdefault(asset, time.monotonic())
-                time.sleep(0.02)
-            sending.result()
-        finally:
-            worker.kill()
+                seen.setdefault(asset, time.monotonic())
+            time.sleep(0.02)
+        sending.result()
+        assert spinner.process.poll() is None, spinner.log
     p95 = float(
         np.quantile([seen.get(asset, LONGEST_S + at) - at for asset, at in sent.items()], 0.95)
     )
     work = "Reading to committed alert, 1,000 motors, 1,000 readings/s"
-    yield Row(work, f"{len(sent)} alerts", "", f"95% within {p95:.2f} s", "1 s", p95 <= 1)
+    beside, result = "one core kept busy", f"95% within {p95:.2f} s"
+    yield Row(work, f"{len(sent)} alerts", beside, result, "1 s", p95 <= 1)
 
 
 def memory(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
-    with rig(folder, new_postgres()) as own:
-        own.send(_singly(workload.readings(10_000, 0, 8, 6 * workload.HOUR_US)))
-        worker = own.worker()
+    with running_kafka(folder) as broker:
+        topic = new_topic(broker, _singly(workload.readings(10_000, 0, 8, 6 * workload.HOUR_US)))
+        worker = Worker(folder, broker, topic, new_postgres())
         try:
-            servers.wait_for(lambda: time.sleep(1) or own.assessed() == 80_000, LONGEST_S)
-            peak_mb = _megabytes(worker, "VmHWM")
+            servers.wait_for(lambda: worker.assessed() == 80_000, LONGEST_S, every_s=1)
+            peak_mb = worker.megabytes("VmHWM")
         finally:
             worker.kill()
     work = "A worker with 10,000 assets"
@@ -131,16 +115,15 @@ def memory(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
 def soak(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
     """Five million readings of 100 motors, from a backlog."""
     total, done, seen = 5_000_000, 0, []
-    with rig(folder, new_postgres()) as own:
-        own.send(e for n in range(500) for e in _by_asset(workload.readings(100, 100 * n, 100)))
-        worker = own.worker()
+    with running_kafka(folder) as broker:
+        worker = Worker(folder, broker, new_topic(broker, _in_hundreds(total)), new_postgres())
         try:
             deadline = time.monotonic() + 4 * LONGEST_S
             while done < total:
                 assert time.monotonic() < deadline, worker.log
                 time.sleep(0.5)
-                done = own.assessed()
-                seen.append((done / total, _megabytes(worker, "VmRSS")))
+                done = worker.assessed()
+                seen.append((done / total, worker.megabytes("VmRSS")))
         finally:
             worker.kill()
     early, late = (
@@ -152,12 +135,7 @@ def soak(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
     yield Row(work, ours, beside, f"{ratio:.2f}", "at most 1.1", ratio <= 1.1)
 
 
-def _megabytes(process: servers.Process, key: str) -> float:
-    status = Path(f"/proc/{process.process.pid}/status").read_text()
-    return int(status.split(f"{key}:")[1].split()[0]) * 1024 / 1e6
-
-
-async def _live(broker: str, sent: dict[str, float]) -> None:
+async def _live(broker: str, topic: str, sent: dict[str, float]) -> None:
     random, began = np.random.default_rng(0), time.monotonic()
     async with AIOKafkaProducer(bootstrap_servers=broker, linger_ms=20) as producer:
         for number in range(LIVE_MOTORS * LIVE_SECONDS):
@@ -169,7 +147,7 @@ async def _live(broker: str, sent: dict[str, float]) -> None:
             row |= {"pd_nc": 3 * random.lognormal(0, 0.15), "temperature_c": random.normal(100, 3)}
             if second >= 10 and motor == second * 373 % LIVE_MOTORS:
                 row["state"], sent[row["asset"]] = 0, min(due, time.monotonic())
-            await producer.send(TOPIC, json.dumps(row).encode(), row["asset"].encode())
+            await producer.send(topic, json.dumps(row).encode(), row["asset"].encode())
 
 
 def _singly(rows: Readings) -> Messages:
@@ -178,22 +156,35 @@ def _singly(rows: Readings) -> Messages:
     return [(record["asset"].encode(), json.dumps(record).encode()) for record in records]
 
 
-def _by_asset(rows: Readings) -> Messages:
-    return [
-        (name.encode(), json.dumps(workload.as_columns(rows.take(rows.asset == number))).encode())
-        for number, name in enumerate(rows.asset_names)
-    ]
+def _in_hundreds(total: int) -> Iterator[tuple[bytes, bytes]]:
+    for first in range(0, total // 100, 100):
+        rows = workload.readings(100, first, 100)
+        for number, name in enumerate(rows.asset_names):
+            columns = workload.as_columns(rows.take(rows.asset == number))
+            yield name.encode(), json.dumps(columns).encode()
 
 
-def _plain(own: Rig, total: int, url: str = "") -> float:
-    log = own.folder / f"plain{total}.log"
-    command = [sys.executable, PLAIN, "faust_agent", own.broker.address, TOPIC, url]
-    process = servers.Process(command, log, cwd=own.folder)
+def _faust_rate(folder: Path, total: int, *arguments: str) -> float:
+    (log := folder / "faust.log").unlink(missing_ok=True)
+    command = [sys.executable, consumers.__file__, "faust_agent", *arguments]
+    process = servers.Process(command, log, cwd=folder)
 
     def count() -> int:
         return max((int(line) for line in process.log.split()[-2:] if line.isdigit()), default=0)
 
     return _drain(process, count, total)
+
+
+def _quix_rate(folder: Path, total: int, broker: str, topic: str, url: str) -> float:
+    def count() -> int:
+        try:
+            return database.execute("SELECT count(*) FROM plain").fetchone()[0]
+        except psycopg.errors.UndefinedTable:
+            return 0
+
+    command = [PEERS_PYTHON, consumers.__file__, "quix_streams", broker, topic, url]
+    with psycopg.connect(url, autocommit=True) as database:
+        return _drain(servers.Process(command, folder / "quix.log", cwd=folder), count, total)
 
 
 def _drain(process: servers.Process, count: Callable[[], int], total: int) -> float:
@@ -202,7 +193,7 @@ def _drain(process: servers.Process, count: Callable[[], int], total: int) -> fl
         first, began = process.wait_until(count), time.monotonic()
         while (done := count()) < total:
             assert time.monotonic() - began < LONGEST_S, process.log
-            time.sleep(0.1)
+            time.sleep(0.05)
         return (done - first) / (time.monotonic() - began)
     finally:
         process.kill()
