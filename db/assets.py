@@ -45,6 +45,8 @@ class AssetRecord(msgspec.Struct):
     """When, by the clock, the last step was taken."""
     restating_afresh: bool = False
     """Even the latest assessment is to be judged again."""
+    postponed_at_us: int | None = None
+    """Since when, by the clock, its newest readings have waited to be assessed."""
 
     @property
     def in_effect_until_us(self) -> int:
@@ -88,6 +90,11 @@ def history_is_loading(connection: Connection, now_us: int) -> bool:
 def assets_with_input_due(connection: Connection, until_us: int) -> list[str]:
     """Those that hold input dated no later than `until_us`."""
     return list(connection.scalars(select(assets.c.name).where(assets.c.held_from <= until_us)))
+
+
+def assets_postponed_before(connection: Connection, time_us: int, limit: int) -> list[str]:
+    query = select(assets.c.name).where(assets.c.postponed_at <= time_us)
+    return list(connection.scalars(query.order_by(assets.c.postponed_at).limit(limit)))
 
 
 def assets_being_restated(connection: Connection) -> list[str]:

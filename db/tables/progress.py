@@ -37,9 +37,10 @@ assets = Table(
     Column("judged_until", Instant),
     Column("restated_at", Instant),
     Column("restating_afresh", Boolean, nullable=False),
+    Column("postponed_at", Instant),
     *(
         partial_index(f"assets_by_{name}", name, where=f"{name} IS NOT NULL")
-        for name in ("held_from", "restating_since")
+        for name in ("held_from", "restating_since", "postponed_at")
     ),
 )
 

@@ -1,6 +1,6 @@
 """The assessments that a worker publishes after a commit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
@@ -8,7 +8,6 @@ from coilwatch.db.assessments import assessment_history, assessments_covering
 from coilwatch.db.assets import AssetRecord
 from coilwatch.db.database import Database
 from coilwatch.domain.assessment import Assessment
-from coilwatch.domain.readings import Batch
 from coilwatch.stream.assessing.assessors import Assessors
 from coilwatch.stream.kafka.client import Record
 from coilwatch.stream.pipeline.transaction import Outcome, Pipeline
@@ -22,30 +21,31 @@ def assessment_records(pipeline: Pipeline, outcomes: Sequence[Outcome]) -> list[
     found: list[Assessment] = []
     for outcome in outcomes:
         to_look_up = []
-        for asset, (first_us, last_us) in _windows(outcome.batch, pipeline.assessors).items():
+        for asset, (first_us, last_us) in _windows(outcome, pipeline.assessors).items():
             if made := outcome.assessments.get(asset):
                 found += [each for each in made if first_us <= each.window_start_us <= last_us]
-            elif asset not in outcome.restating:
+            elif asset not in outcome.restating and asset not in outcome.postponed:
                 to_look_up.append((asset, first_us, last_us))
         if to_look_up:
             with pipeline.database.read() as connection:
                 found += assessments_covering(connection, to_look_up)
-    return list(map(_record, found))
+    return records_of(found)
 
 
 def restated_records(database: Database, record: AssetRecord) -> list[Record]:
     """What a restatement changed or added. After new settings or a new model, only the latter."""
     since_us = record.judged_until_us if record.restating_afresh else record.restating_since_us
     with database.read() as connection:
-        return list(map(_record, assessment_history(connection, record.name, since_us)))
+        return records_of(assessment_history(connection, record.name, since_us))
 
 
-def _record(assessment: Assessment) -> Record:
-    return assessment.asset, msgspec.json.encode(assessment.as_document())
+def records_of(assessments: Iterable[Assessment]) -> list[Record]:
+    return [(each.asset, msgspec.json.encode(each.as_document())) for each in assessments]
 
 
-def _windows(batch: Batch, assessors: Assessors) -> dict[str, tuple[int, int]]:
-    """The starts of the first and the last window of each asset's input."""
+def _windows(outcome: Outcome, assessors: Assessors) -> dict[str, tuple[int, int]]:
+    """The starts of the first and the last window of each asset's input, postponed or new."""
+    batch = outcome.batch
     readings = batch.readings.take(batch.readings.order())
     times = {
         asset: [int(readings.time_us[first]), int(readings.time_us[end - 1])]
@@ -53,6 +53,8 @@ def _windows(batch: Batch, assessors: Assessors) -> dict[str, tuple[int, int]]:
     }
     for event in batch.events:
         times.setdefault(event.asset, []).append(event.time_us)
+    for asset, time_us in outcome.made_up_since_us.items():
+        times.setdefault(asset, []).append(time_us)
     windows = {}
     for asset, own in times.items():
         start_of = assessors[asset].window_start

@@ -73,6 +73,8 @@ class Recomputer:
         `readings` are those since the checkpoints of the assets that are `in_order`. Returns the
         alerts that changed, and the assessments of those assets. It stores the records.
         """
+        for asset in changed_us:
+            records[asset].postponed_at_us = None
         extending = {a: start for a, start in (in_order or {}).items() if a in changed_us}
         since_us = {
             asset: time_us if asset in extending else self._resume_at(records[asset], time_us)

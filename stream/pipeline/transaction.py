@@ -1,13 +1,15 @@
 """The way of a reading: store, window, estimate, assess and alert, in one transaction."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 from sqlalchemy import Connection
 
+from coilwatch.db.assessments import latest_by_asset
 from coilwatch.db.assets import AssetRecord, load_assets, set_loading, store_assets
+from coilwatch.db.checkpoints import Checkpoint
 from coilwatch.db.database import Database
 from coilwatch.db.events import delete_event, forget_removal, store_events
 from coilwatch.db.readings import load_readings, storing_readings
@@ -24,7 +26,8 @@ from coilwatch.stream.assessing.assessors import Assessors
 from coilwatch.stream.pipeline import arrivals
 from coilwatch.stream.pipeline.admission import admit, assets_of, within_encoding
 from coilwatch.stream.pipeline.held_input import readings_in_effect, taking_effect
-from coilwatch.stream.pipeline.merge import merge
+from coilwatch.stream.pipeline.merge import Merge, merge
+from coilwatch.stream.pipeline.postponement import routine_assets
 from coilwatch.stream.pipeline.reassessment import ASSETS_PER_PAGE
 from coilwatch.stream.pipeline.recomputer import Recomputer
 from coilwatch.stream.pipeline.restatement import BEFORE_ALL_INPUT_US
@@ -43,6 +46,10 @@ class Outcome:
     """For each asset whose input was new and in order, all that the input bears on."""
     restating: Sequence[str] = ()
     """The assets whose history the transaction left to be restated."""
+    postponed: Collection[str] = ()
+    """Those whose assessment it put off."""
+    made_up_since_us: Mapping[str, int] = field(default_factory=dict)
+    """For those whose assessment had been put off and now is not, their last one before."""
 
     @property
     def ledger(self) -> RowCounts:
@@ -70,6 +77,8 @@ class Pipeline:
         self.database, self.settings, self.clock = database, settings, clock
         self.assessors = Assessors(settings)
         self.recomputer = Recomputer(database, self.assessors, lambda: self.clock())
+        self.postpones = False
+        """Whether it may leave routine input to the next batch, or to `assess_postponed`."""
         self._simulated = simulated
 
     def process(self, batch: Batch, *, replace: bool = False) -> Outcome:
@@ -117,6 +126,23 @@ class Pipeline:
             page = names[first : first + ASSETS_PER_PAGE]
             self._finish(self.recomputer.write(page, partial(self._catch_up, page)))
 
+    def assess_postponed(
+        self, assets: Sequence[str], publish: Callable[[Sequence[Assessment]], None]
+    ) -> None:
+        """`publish` gets their latest assessments before the commit, so none is left out."""
+
+        def assess(connection: Connection) -> None:
+            records = load_assets(connection, assets)
+            records = {a: each for a, each in records.items() if each.postponed_at_us is not None}
+            since_us = {a: each.last_input_us or END_US for a, each in records.items()}
+            in_order = arrivals.in_order_assets(connection, self.assessors, records, since_us)
+            spans = arrivals.spans_to_compare(self.assessors, Readings.empty(), in_order)
+            readings = load_readings(connection, spans)
+            self.recomputer.reassess(connection, records, since_us, in_order, readings)
+            publish(list(latest_by_asset(connection, list(records)).values()))
+
+        self.recomputer.write(assets, assess)
+
     def is_outdated(self, record: AssetRecord) -> bool:
         """Whether other settings or another model assessed it. Refresh `assessors` first."""
         return record.restating_since_us is None and not self.assessors.is_current(record)
@@ -160,12 +186,37 @@ class Pipeline:
         with storing_readings(connection, new_readings, merged.stored[merged.changed]):
             around = readings_in_effect(merged.readings.take(~merged.changed), records)
             since_us, alerts = self._follow(connection, records, new_readings, new_events, around)
+            changed = {asset: records[asset] for asset in since_us}
+            later = self._postpone(connection, changed, in_order, merged, new_events)
+            since_us = {asset: since_us[asset] for asset in since_us if asset not in later}
+            made_up_us = {
+                a: changed[a].as_of_us or 0 for a in since_us if changed[a].postponed_at_us
+            }
             at_hand = readings_in_effect(merged.readings, records)
             judged, made = self.recomputer.reassess(
                 connection, records, since_us, in_order, at_hand
             )
-        self._note_loading(connection, [records[a] for a in since_us], began_s)
-        return Outcome(counts, alerts + judged, batch, made, _restating(records))
+        self._note_loading(connection, list(changed.values()), began_s)
+        return Outcome(counts, alerts + judged, batch, made, _restating(records), later, made_up_us)
+
+    def _postpone(
+        self,
+        connection: Connection,
+        changed: Mapping[str, AssetRecord],
+        in_order: Mapping[str, Checkpoint | None],
+        merged: Merge,
+        events: Sequence[Event],
+    ) -> set[str]:
+        if not self.postpones:
+            return set()
+        later, now_us = (
+            routine_assets(self.assessors, changed, in_order, merged, events),
+            self.clock(),
+        )
+        for asset in later:
+            changed[asset].postponed_at_us = changed[asset].postponed_at_us or now_us
+        store_assets(connection, [changed[asset] for asset in later])
+        return set(later)
 
     def _follow(
         self,
