@@ -1,5 +1,6 @@
 """docs/public-surface.md is the list of promises. A name that is not on it can come and go."""
 
+import asyncio
 import json
 import pkgutil
 import re
@@ -9,6 +10,7 @@ from typing import get_args
 import typer
 from sqlalchemy import inspect
 
+from coilwatch.alerts.senders import with_link
 from coilwatch.cli.main import build_app
 from coilwatch.domain.settings.root import Document, Settings
 from coilwatch.domain.settings.section import fields_of, is_section
@@ -68,6 +70,13 @@ def json_keys(value, name):
             yield from json_keys(inner, f"{name}.{key}")
 
 
+class IdleSource:
+    name = "idle"
+
+    async def run(self, sink, status):
+        await asyncio.Event().wait()
+
+
 def test_commands_and_options_are_kept():
     found = {
         name: [option for each in command.params for option in each.opts if option[0] == "-"]
@@ -91,7 +100,7 @@ def test_environment_variables_are_kept(monkeypatch):
 
 def test_routes_pages_and_metrics_are_kept(plant, serving):
     plant.send(reading(0, 20))
-    client = serving(plant)
+    client = serving(plant, sources=[IdleSource()])
     api, found = client.get("/openapi.json").json(), {}
 
     def fields(schema):
@@ -130,6 +139,8 @@ def test_json_keys_are_kept(coilwatch, unpack, plant_at):
         "plant": ["plant", "--at", "2024-09-01"],
         "event": ["event", "SIM-2", "rewound", "--at", "2024-01-01"],
         "notify status": ["notify", "status"],
+        "token create": ["token", "create", "Kari", "--role", "view"],
+        "token list": ["token", "list"],
         "dry run": ["ingest", "few.jsonl", "--dry-run"],
         "receipt": ["--db", "few.db", "ingest", "few.jsonl"],
         "replay": ["--db", "few.db", "replay"],
@@ -145,7 +156,7 @@ def test_json_keys_are_kept(coilwatch, unpack, plant_at):
     documents = {name: coilwatch(*arguments, "--json").json for name, arguments in runs.items()}
     # The rewind has cleared an alert, so the last notice is this version's.
     [[notice]] = plant_at(database).sql("SELECT notice FROM outbox ORDER BY id DESC LIMIT 1")
-    documents["notice"] = json.loads(notice)
+    documents["notice"] = with_link(json.loads(notice), Settings().document.notify)
     assert_kept("JSON", dict(pair for n, each in documents.items() for pair in json_keys(each, n)))
 
 

@@ -7,26 +7,20 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from release.documents import within
 
+from coilwatch.db.choices import load_choices
 from coilwatch.db.database import Database
+from coilwatch.db.source_state import load_source_state
 from coilwatch.db.tables import metadata
 from support import write_lines
 
 HERE = Path(__file__).parent
-pytestmark = pytest.mark.parametrize("version", ["0.1.0"])
+each_release = pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
 
 
 def answers_of(version):
     return json.loads(gzip.decompress((HERE / version / "answers.json.gz").read_bytes()))
-
-
-def within(new, old):
-    """`new` without the keys that were added after `old` was written."""
-    if isinstance(old, dict):
-        return {key: within(new[key], value) for key, value in old.items()}
-    if isinstance(old, list):
-        return [within(*pair) for pair in zip(new, old, strict=True)]
-    return new
 
 
 def row_counts(path):
@@ -39,6 +33,7 @@ def row_counts(path):
         }
 
 
+@each_release
 def test_it_opens_with_every_row_and_gives_the_answers_that_it_gave(coilwatch, unpack, version):
     path = unpack(version)
     before = row_counts(path)
@@ -49,6 +44,7 @@ def test_it_opens_with_every_row_and_gives_the_answers_that_it_gave(coilwatch, u
         assert within(coilwatch(*command.split(), "--json").json, answer) == answer
 
 
+@each_release
 def test_it_takes_a_further_reading_on_either_database(coilwatch, unpack, version, location):
     def run(*arguments):
         return coilwatch("--db", location, *arguments)
@@ -66,11 +62,50 @@ def test_it_takes_a_further_reading_on_either_database(coilwatch, unpack, versio
     assert [a["note"] for a in standing if a["status"] == "acknowledged"] == ["Inspection booked"]
 
 
+@each_release
 def test_its_kept_windows_stand_in_for_the_deleted_readings(coilwatch, unpack, version):
     unpack(version)
-    assert coilwatch("replay", "--json").json == {"assets": 7}
+    assert coilwatch("replay", "--json").json == {"assets": len(answers_of(version)["status"])}
     status = coilwatch("status", "--json").json
     for new, old in zip(status, answers_of(version)["status"], strict=True):
         for key in ("asset", "life", "readings", "state", "level", "thermal_age_hours"):
             assert new[key] == pytest.approx(old[key]), key
     assert "unassessed" not in {each["policy"] for each in coilwatch("alerts", "--json").json}
+
+
+def test_what_was_new_in_the_second_release_goes_on(coilwatch, unpack, location, plant_at, serving):
+    def run(*arguments):
+        return coilwatch("--db", location, *arguments, "--json").json
+
+    assert coilwatch("--db", location, "restore", unpack("0.2.0")).status == 0
+    answers, plant = answers_of("0.2.0"), plant_at(location)
+    [old] = [each for each in answers["status"] if each["asset"] == "SIM-8"]
+    # At the lowest load, phase W reads a quarter less than at the usual one, and has not mended.
+    Path("more.csv").write_text(
+        "asset,time,PD W,current_a,ambient_c,humidity_pct,vibration_mm_s\n"
+        "SIM-8,2024-03-15T00:00:00Z,5.2,240,5,50,2.6\n"
+    )
+    assert run("ingest", "more.csv")["accepted"] == 1
+    [new] = run("status", "SIM-8")
+    assert (new["governing_sensor"], new["fitted"]) == ("PD W", True)
+    signals = plant.sql("SELECT value FROM signals WHERE name = 'vibration_mm_s' ORDER BY time_us")
+    assert (1 < len(signals) < 330, signals[-1]) == (True, (2.6,))  # Retention has cut the rest.
+    assert new["level"] == pytest.approx(old["level"], rel=0.15)
+    assert new["level"] > 1.15 * new["measured_level"]
+
+    issued = answers["history SIM-6 --as-issued"]
+    assert not issued[0]["fitted"]
+    assert within(run("history", "SIM-6", "--as-issued"), issued) == issued
+    assert run("notify", "status")[0]["waiting"] >= answers["notify status"][0]["waiting"] > 0
+    with plant.database.read() as connection:
+        assert load_choices(connection).plant.thresholds == (2, 4, 9, 15, 25)
+        positions = load_source_state(connection, "opcua example")
+    assert len(positions) == 3
+
+    tokens = json.loads((HERE / "0.2.0/tokens.json").read_text())
+    client = serving(plant)
+    statuses = {
+        name: client.get("/api/v1/tokens", headers={"Authorization": f"Bearer {token}"}).status_code
+        for name, token in tokens.items()
+    }
+    assert statuses == {"chief": 200, "wall": 403, "former": 401}

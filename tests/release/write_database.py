@@ -1,6 +1,6 @@
 """Writes a small database of simulated motors through the command line, as a release's fixture.
 
-    python tests/release/write_database.py tests/release/VERSION
+    PYTHONPATH=tests python tests/release/write_database.py tests/release/VERSION
 
 Run it once for each release, and never write a released version's folder again.
 """
@@ -8,17 +8,24 @@ Run it once for each release, and never write a released version's folder again.
 import csv
 import gzip
 import json
+import sqlite3
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
+import servers
+
 SETTINGS = """\
 [indicator]
 window = "14d"
+
+[signals.vibration_mm_s]
+role = "indicator"
 
 [retention]
 readings = "1y"
@@ -33,6 +40,8 @@ lost_train_day_cost = 10
 trains = { A = ["SIM-6"], B = ["SIM-7"] }
 seasons.year = { start = "01-01", needed = 2 }
 """
+DEVICE = Path(__file__).resolve().parents[2] / "examples/sources"
+CHOSEN = {"step": "thresholds", "level_unit": "nC", "threshold": [2, 4, 9, 15, 25]}
 START = datetime(2021, 1, 4, tzinfo=UTC)
 # Each motor's life and how long it is watched, in weeks. The last two are still running.
 MOTORS = [(110, 110), (130, 130), (145, 145), (160, 160), (190, 190), (170, 165), (300, 165)]
@@ -57,6 +66,46 @@ def write_readings(path):
         rows.writerow(["SIM-7", "2024-01-02T00:00:00Z", "-1", "", ""])
 
 
+def write_conditions(path):
+    """Three phases that move with the load, twice a week, and further signals."""
+    random = np.random.default_rng(1)
+    with path.open("w", newline="") as stream:
+        rows = csv.writer(stream)
+        header = ["asset", "time", "PD U", "PD V", "PD W", "temperature_c"]
+        rows.writerow([*header, "current_a", "ambient_c", "humidity_pct", "vibration_mm_s"])
+        for step in range(330):
+            load, ambient = random.uniform(0.6, 1), 10 - 8 * np.cos(2 * np.pi * step / 104)
+            levels = np.array([3, 2, 2 + step / 50]) * load * random.lognormal(0, 0.05, 3)
+            others = [ambient + 80 * load**2, 400 * load, ambient, random.uniform(30, 80), 2 + load]
+            time = (START + timedelta(days=3.5 * step)).isoformat()
+            rows.writerow(["SIM-8", time, *(f"{value:.2f}" for value in (*levels, *others))])
+
+
+def serve_a_while(scratch, token):
+    """Chooses thresholds in the dashboard, and reads SIM-9 from the example's OPC UA server."""
+    port, settings = servers.free_port(), scratch / "serving.toml"
+    source = (DEVICE / "opcua.toml").read_text().replace('asset = "SIM-1"', 'asset = "SIM-9"')
+    settings.write_text(SETTINGS + source.replace("14840", str(port)))
+    with ExitStack() as stack:
+        device = servers.Process(
+            [sys.executable, DEVICE / "opcua_device.py", port], scratch / "log"
+        )
+        stack.callback(device.kill)
+        device.wait_until(lambda: "simulated" in device.log)
+        arguments = ["--db", "live.db", "--config", settings.name, "serve"]
+        service = servers.Coilwatch(
+            scratch, [*arguments, "--host", servers.LOOPBACK, "--port", 0], {}
+        )
+        stack.callback(service.stop)
+        headers = {"Authorization": f"Bearer {token}"}
+        client = stack.enter_context(service.client(headers=headers, follow_redirects=True))
+        client.post("/settings", data=CHOSEN).raise_for_status()
+        database = stack.enter_context(closing(sqlite3.connect(scratch / "live.db")))
+        stored = "SELECT count(*) FROM signals WHERE asset = 'SIM-9'"
+        counts = f"SELECT ({stored}), count(*) FROM source_state"
+        service.wait_until(lambda: database.execute(counts).fetchone() >= (8, 3))
+
+
 def write_fixture(target, scratch):
     def run(*arguments):
         command = [sys.executable, "-m", "coilwatch.cli", "--db", "live.db"]
@@ -68,20 +117,27 @@ def write_fixture(target, scratch):
 
     (scratch / "coilwatch.toml").write_text(SETTINGS)
     write_readings(scratch / "readings.csv")
-    run("ingest", "readings.csv")
+    write_conditions(scratch / "conditions.csv")
+    run("ingest", "readings.csv", "conditions.csv")
+    run("event", "SIM-7", "failed", "--at", "2024-02-01")
+    run("event", "SIM-7", "failed", "--at", "2024-02-01", "--remove")
     run("event", "SIM-1", "rewound", "--at", "2023-06-01")
     run("event", "SIM-7", "sensor-changed", "--at", "2023-09-01")
+    roles = {"chief": "admin", "wall": "view", "former": "operate"}
+    tokens = {n: document("token", "create", n, "--role", r)["token"] for n, r in roles.items()}
+    run("token", "revoke", "former")
+    serve_a_while(scratch, tokens["chief"])
     run("fit")
     alert = next(str(each["id"]) for each in document("alerts") if each["asset"] == "SIM-6")
     run("alerts", "ack", alert, "--by", "night shift", "--note", "Inspection booked")
     run("prune")
     run("backup", "backup.db")
-    answers = {
-        " ".join(command): document(*command)
-        for command in (["status"], ["history"], ["alerts", "--all"], ["alerts", "show", alert])
-    }
+    commands = ["status", "history", "history SIM-6 --as-issued", "alerts --all"]
+    commands += [f"alerts show {alert}", "token list", "notify status"]
+    answers = {command: document(*command.split()) for command in commands}
     target.mkdir(exist_ok=True)
     (target / "coilwatch.toml").write_text(SETTINGS)
+    (target / "tokens.json").write_text(json.dumps(tokens, indent=2) + "\n")
     for name, content in {
         "coilwatch.db.gz": (scratch / "backup.db").read_bytes(),
         "answers.json.gz": json.dumps(answers).encode(),
