@@ -2,27 +2,37 @@
 
 The asset's record says how far the work has come, so any process can take the next step. Results
 that a step has not reached stay as they were. Alerts are judged once, when the history is whole.
+Most of a step can be worked out before its transaction, while other writers go on.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 from sqlalchemy import Connection, delete
 
 from coilwatch.db.alerts import load_alerts, store_alerts
-from coilwatch.db.assessments import assessment_history
+from coilwatch.db.assessments import assessment_history, store_assessments
 from coilwatch.db.assets import AssetRecord, store_assets
-from coilwatch.db.checkpoints import drop_checkpoints_after, latest_checkpoints
+from coilwatch.db.checkpoints import (
+    Checkpoint,
+    drop_checkpoints_after,
+    latest_checkpoints,
+    store_checkpoints,
+)
 from coilwatch.db.issued import keep_issued
 from coilwatch.db.readings import load_readings
 from coilwatch.db.tables import assessments
 from coilwatch.domain.alert import Alert
+from coilwatch.domain.assessment import Assessment
+from coilwatch.domain.readings import Readings
 from coilwatch.domain.time import BEGINNING_US, END_US, parse_time
 from coilwatch.stream.alerting.asset_alerts import alert_book
-from coilwatch.stream.assessing.assessor import Stretch
+from coilwatch.stream.assessing.assessor import Assessor, Stretch
 from coilwatch.stream.assessing.assessors import Assessors
 from coilwatch.stream.pipeline.held_input import events_in_effect
 from coilwatch.stream.pipeline.stretches import (
@@ -46,6 +56,35 @@ class StepSize(NamedTuple):
 
 SHORT_STEP = StepSize(readings=4000, windows=64, whole_assets=4)
 """About as much work as a few ordinary updates."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _StepInput:
+    """All that a step's results depend on."""
+
+    assessor: Assessor
+    stretch: Stretch
+    readings: Readings
+
+    def matches(self, other: "_StepInput") -> bool:
+        ours, theirs = self.readings, other.readings
+        labels = [
+            (each.assessor, each.stretch, each.readings.sensor_names, [*each.readings.signals])
+            for each in (self, other)
+        ]
+        columns = [(r.sensor, r.time_us, r.values, *r.signals.values()) for r in (ours, theirs)]
+        return labels[0] == labels[1] and all(
+            np.array_equal(a, b, equal_nan=True) for a, b in zip(*columns, strict=True)
+        )
+
+
+class PreparedStep(NamedTuple):
+    """The results of a step, which hold if its transaction finds the same input."""
+
+    restated_at_us: int | None
+    given: _StepInput
+    assessments: list[Assessment]
+    checkpoints: list[Checkpoint]
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,18 +125,41 @@ def begin_restating(record: AssetRecord, since_us: int, *, afresh: bool) -> None
     record.restating_afresh |= afresh
 
 
+def prepare_step(
+    connection: Connection, assessors: Assessors, record: AssetRecord, size: StepSize
+) -> PreparedStep | None:
+    """It only reads. None if it cannot assess: the step then finds the cause and reports it."""
+    if record.restating_since_us is None or record.stalled_since_us is None:
+        return None
+    asset = record.name
+    since_us = record.stalled_since_us if assessors.is_current(record) else BEFORE_ALL_INPUT_US
+    start = latest_checkpoints(connection, {asset: since_us}).get(asset)
+    given = _step_input(connection, assessors[asset], record, start, size)
+    with suppress(Exception):
+        made, checkpoints = given.assessor.assess({asset: given.stretch}, given.readings)
+        return PreparedStep(record.restated_at_us, given, made, checkpoints)
+    return None
+
+
 def take_step(
-    connection: Connection, assessors: Assessors, record: AssetRecord, size: StepSize, now_us: int
+    connection: Connection,
+    assessors: Assessors,
+    record: AssetRecord,
+    size: StepSize,
+    now_us: int,
+    prepared: PreparedStep | None = None,
 ) -> bool:
     """Returns whether it reached the end of the input. Raises StallError if it cannot assess."""
     assert record.restating_since_us is not None
     assert record.stalled_since_us is not None
+    if prepared and prepared.restated_at_us != record.restated_at_us:
+        return False  # Another process has taken this step.
     asset, assessor, records = record.name, assessors[record.name], {record.name: record}
     if not assessors.is_current(record):
         record.stalled_since_us, record.restating_afresh = BEFORE_ALL_INPUT_US, True
     start = resume_from(connection, assessors, records, {asset: record.stalled_since_us}).get(asset)
-    since_us = start.time_us if start else BEGINNING_US
-    until_us = stretch_end(connection, assessor, record, since_us, size.readings, size.windows)
+    given = _step_input(connection, assessor, record, start, size)
+    since_us, until_us = given.stretch.since_us, given.stretch.until_us
 
     drop_checkpoints_after(connection, {asset: since_us})
     keep_issued(connection, asset, since_us, until_us)
@@ -108,9 +170,14 @@ def take_step(
     if until_us < END_US:
         replaced = replaced.where(assessments.c.window_start < until_us)
     connection.execute(replaced)
-    stretches = {asset: Stretch(start, events_in_effect(connection, records)[asset], until_us)}
-    readings = load_readings(connection, spans_of(records, stretches))
-    made = assess_stretches(connection, assessors, stretches, readings)[0].get(asset, [])
+    if prepared and prepared.given.matches(given):
+        store_assessments(connection, made := prepared.assessments)
+        store_checkpoints(connection, prepared.checkpoints)
+    else:
+        by_asset, _ = assess_stretches(
+            connection, assessors, {asset: given.stretch}, given.readings
+        )
+        made = by_asset.get(asset, [])
 
     if made:
         record.restating_since_us = min(record.restating_since_us, made[0].window_start_us)
@@ -155,6 +222,20 @@ def end_restating(
     if record.stalled_since_us == _after_input(record):
         record.stalled_since_us = None
     return True
+
+
+def _step_input(
+    connection: Connection,
+    assessor: Assessor,
+    record: AssetRecord,
+    start: Checkpoint | None,
+    size: StepSize,
+) -> _StepInput:
+    asset, since_us = record.name, start.time_us if start else BEGINNING_US
+    until_us = stretch_end(connection, assessor, record, since_us, size.readings, size.windows)
+    stretch = Stretch(start, events_in_effect(connection, {asset: record})[asset], until_us)
+    readings = load_readings(connection, spans_of({asset: record}, {asset: stretch}))
+    return _StepInput(assessor, stretch, readings)
 
 
 def _after_input(record: AssetRecord) -> int:
