@@ -9,6 +9,7 @@ from coilwatch import Monitor
 from coilwatch.db.choices import store_choices
 from coilwatch.db.tokens import TokenRole, create_token
 from coilwatch.domain.settings.choices import Choices, Thresholds
+from coilwatch.stream.demo.streaming import demo_settings
 from servers import wait_for
 from support import reading
 
@@ -134,7 +135,9 @@ def test_only_an_admin_changes_settings_and_history_follows(new_plant, following
 
 
 def test_a_server_that_cannot_take_up_choices_keeps_none(plant, serving):
+    plant.pipeline.settings = demo_settings(plant.pipeline.settings)
     client = serving(plant)
+    assert "takes no settings" in notices(client.get("/settings"))
     assert "takes no settings" in notices(upload(client, MILLIVOLTS, **IN_MV))
     assert client.post("/settings", data={"step": "thresholds", **IN_MV}).status_code == 403
     assert plant.sql("SELECT * FROM chosen_settings") == plant.history() == []

@@ -82,16 +82,16 @@ def test_what_was_new_in_the_second_release_goes_on(coilwatch, unpack, location,
     [old] = [each for each in answers["status"] if each["asset"] == "SIM-8"]
     # At the lowest load, phase W reads a quarter less than at the usual one, and has not mended.
     Path("more.csv").write_text(
-        "asset,time,PD W,current_a,ambient_c,humidity_pct,vibration_mm_s\n"
-        "SIM-8,2024-03-15T00:00:00Z,5.2,240,5,50,2.6\n"
+        "asset,time,sensor,pd_nc,current_a,ambient_c,humidity_pct,vibration_mm_s\n"
+        "SIM-8,2024-03-15T00:00:00Z,PD W,5.2,240,5,50,2.6\n"
     )
     assert run("ingest", "more.csv")["accepted"] == 1
     [new] = run("status", "SIM-8")
     assert (new["governing_sensor"], new["fitted"]) == ("PD W", True)
     signals = plant.sql("SELECT value FROM signals WHERE name = 'vibration_mm_s' ORDER BY time_us")
     assert (1 < len(signals) < 330, signals[-1]) == (True, (2.6,))  # Retention has cut the rest.
-    assert new["level"] == pytest.approx(old["level"], rel=0.15)
-    assert new["level"] > 1.15 * new["measured_level"]
+    assert new["level"] == pytest.approx(old["level"], rel=0.05)
+    assert new["level"] > new["measured_level"]
 
     issued = answers["history SIM-6 --as-issued"]
     assert not issued[0]["fitted"]

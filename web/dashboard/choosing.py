@@ -55,7 +55,8 @@ def keep(request: Request, service: Service, base: ChosenSettings, choices: Choi
 
 def wait_for_new_settings(request: Request, service: Service) -> Response | None:
     """If the service is about to start again, has the browser repeat its request after that."""
-    if present_settings(service).document == service.settings.document:
+    present = present_settings(service)
+    if not present.may_change or present.document == service.settings.document:
         return None
     time.sleep(_PAUSE_S)
     return RedirectResponse(
