@@ -35,7 +35,7 @@ class Wanted(NamedTuple):
     assets: list[str] | None
     """None for the whole plant."""
     offered: Thresholds | None
-    """Those that hold now, where they can be put in that unit."""
+    """Those that hold now, or the defaults, where they can be put in that unit."""
 
     @property
     def stand_in(self) -> Thresholds:
@@ -72,7 +72,7 @@ def wanted_thresholds(
         if unit and not _in_unit(Thresholds.of(settings.profile(asset).indicator), unit)
         if asset not in with_levels and settings.file_thresholds(asset) is None
     ]
-    return Wanted(unit, misfits, None) if misfits else None
+    return Wanted(unit, misfits, _in_unit(_USUAL, unit)) if unit and misfits else None
 
 
 def levels_in(file: ReadingsFile, now_us: int) -> dict[str, Levels]:

@@ -193,3 +193,15 @@ def test_the_command_takes_up_choices_and_still_stops_when_told(launch):
     with launch("serve", "--host", "127.0.0.1", "--port", "0").client() as client:
         client.post("/api/v1/readings", json={"asset": "K-2", "time": "2020-01-13", "value": 30})
         assert [each["state"] for each in client.get("/api/v1/assets").json()] == [3, 5]
+
+
+def test_naming_one_phase_keeps_those_that_were_recognised(plant, following):
+    export = "time,asset,Coupler 7,Qm V (mV),Qm W (mV),Note\n2020-01-13,K-1,30,31,200,x\n"
+    with following(plant) as client:
+        shown = upload(client, export, "preview").text
+        keys, found = (re.findall(f'name="row_{n}" value="(.*?)"', shown) for n in ("key", "found"))
+        answers = rows(**{key: ["pd", "mV"] if key == "Coupler 7" else [""] for key in keys})
+        answers["row_found"] = found
+        assert "Not read: Note." in notices(upload(client, export, "preview", **answers))
+        upload(client, export, **answers, **IN_MV)
+    assert sorted(plant.sql("SELECT level FROM readings")) == [(30,), (31,), (200,)]

@@ -92,9 +92,9 @@ def test_the_fan_meets_the_threshold_at_the_quantiles(new_plant, serving, settin
     latest, charts = plant.status(), charts_of(serving(plant).get("/assets/M1"))
     hours = (np.array(charts["level"]["x"]) - latest.as_of_us / 1e6) / 3600
     for label, expected in [
-        ("Early failure (5%)", latest.rul.p05),
+        ("Early (5%)", latest.rul.p05),
         ("Median forecast", latest.rul.p50),
-        ("Late failure (95%)", latest.rul.p95),
+        ("Late (95%)", latest.rul.p95),
     ]:
         path = values_of(charts["level"], label)
         assert path[np.isfinite(path)][0] == pytest.approx(level, rel=0.05)
@@ -263,3 +263,21 @@ def test_an_assets_page_shows_measured_and_corrected_pd_and_each_phase(plant, se
     }
     assert "Phase U rises" in text_of(reply)
     assert "<V>" not in reply.text
+
+
+def test_heat_is_plotted_as_its_excess_or_else_as_it_was_read(plant, serving):
+    loads = [50, 100] * 40
+    plant.send(
+        [
+            reading(day * DAY, 3, load_pct=load, ambient_c=10, temperature_c=load + 12 * (day > 60))
+            for day, load in enumerate(loads)
+        ]
+        + [reading(day * DAY, None, "bare", temperature_c=90) for day in range(3)]
+    )
+    client = serving(plant)
+    heat = charts_of(client.get("/assets/M1"))["heat"]
+    excess = values_of(heat, "Hotter than expected")
+    assert (excess[55], excess[-1]) == pytest.approx((0, 12), abs=1)
+    assert [limit["at"] for limit in heat["limits"]] == [8]
+    before, after = client.get("/assets/bare").text.split("For engineers")
+    assert ('id="chart-temperature"' in before, 'id="chart-temperature"' in after) == (True, False)

@@ -96,11 +96,11 @@ def _describe(
             rows = thinned_history(connection, asset, since_us, latest.as_of_us, _POINTS)
         issued = track_record(connection, asset, rows) if rows else {}
 
-    limit_c = settings.alert_rules(asset).max_temperature_c
-    charts = latest_charts(readings, profile.indicator.unit, limit_c) | issued
+    rules = settings.alert_rules(asset)
+    charts = latest_charts(readings, profile.indicator.unit, rules.max_temperature_c) | issued
     fan = Fan.of(prognosis, latest) if prognosis and latest else None
     if rows and latest:
-        charts |= sensor_charts(rows, latest, settings.signals)
+        charts |= sensor_charts(rows, latest, settings.signals, rules.max_excess_k)
         marks = [
             Mark(each["time_us"] / 1e6, each["label"], each["tone"])
             for each in time_line[:_MOST_MARKS]

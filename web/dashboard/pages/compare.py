@@ -13,14 +13,14 @@ from coilwatch.domain.settings.profile import Indicator
 from coilwatch.domain.time import Duration
 from coilwatch.web.dashboard.pages.asset import Period
 from coilwatch.web.dashboard.pages.fleet import staleness
-from coilwatch.web.dashboard.plots.chart import STATE_LABELS, Chart, line, with_unit
+from coilwatch.web.dashboard.plots.chart import Chart, band_labels, line, with_unit
 from coilwatch.web.dashboard.rendering import Text, page_router, render
 from coilwatch.web.dashboard.selection import ClassName, Selection
 from coilwatch.web.dashboard.wording import indicator_name
 from coilwatch.web.service import Served
 
 router = page_router()
-_MOST_ASSETS, _POINTS = 8, 200
+_MOST_ASSETS, _CANDIDATES, _POINTS = 8, 50, 200
 
 
 @router.get("/compare")
@@ -32,15 +32,20 @@ def compare_page(
     first: Text = "",
     period: Period | None = None,
 ) -> Response:
-    """The most urgent assets of the selection that are on the same scale as the first."""
+    """The most urgent assets of the selection that are on the same scale as the first.
+
+    Those with no level come last, although the fleet page ranks them high.
+    """
     settings = service.settings
     with service.database.read() as connection:
         selection = Selection.of(connection, settings, asset_class, group)
         stale = staleness(settings, service.clock())
-        ranked = ranked_assets(connection, stale, among=selection.assets, limit=_MOST_ASSETS + 1)
+        ranked = ranked_assets(connection, stale, among=selection.assets, limit=_CANDIDATES)
         wanted = list(dict.fromkeys([first, *ranked]))
         latest = latest_by_asset(connection, wanted)
-        scales = {name: settings.profile(name).indicator for name in wanted if name in latest}
+        wanted = [name for name in wanted if name in latest]
+        wanted.sort(key=lambda name: name != first and latest[name].level is None)
+        scales = {name: settings.profile(name).indicator for name in wanted}
         indicator = next(iter(scales.values()), Indicator())
         alike = [
             name
@@ -55,7 +60,7 @@ def compare_page(
         }
     name = indicator_name(indicator.unit)
     level = _chart(histories, "level", f"{name} of each asset", with_unit(name, indicator.unit))
-    level.thresholds, level.states = list(indicator.thresholds), STATE_LABELS
+    level.thresholds, level.states = list(indicator.thresholds), band_labels(indicator)
     charts = {
         "level": level,
         "excess": _chart(

@@ -7,6 +7,7 @@ from msgspec import Struct
 from numpy.typing import ArrayLike
 
 from coilwatch.domain.assessment import BEST_STATE, CONDITIONS
+from coilwatch.domain.settings.profile import Indicator
 from coilwatch.domain.time import YEAR_HOURS
 
 Values = list[float | None]
@@ -58,6 +59,11 @@ def line(label: str, values: ArrayLike, style: Style = "main") -> Line:
         float(f"{v:.5g}") if ok else None for v, ok in zip(numbers.tolist(), finite, strict=True)
     ]
     return Line(label, kept, style)
+
+
+def band_labels(indicator: Indicator) -> list[str]:
+    is_limit = indicator.last_threshold == "limit"
+    return [*STATE_LABELS[:-1], "0 Limit reached"] if is_limit else STATE_LABELS
 
 
 def state_chart(title: str, x: list[float], shares: ArrayLike, note: str) -> Chart:

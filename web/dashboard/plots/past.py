@@ -14,10 +14,10 @@ from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.time import HOUR_US
 from coilwatch.web.dashboard.plots.chart import (
-    STATE_LABELS,
     Chart,
     Mark,
     Style,
+    band_labels,
     line,
     state_chart,
     unit_for,
@@ -79,7 +79,7 @@ class History:
             lines=[line(name, level), line("", high, "edge"), line("", low, "edge")],
             bands=[(1, 2)],
             thresholds=list(indicator.thresholds),
-            states=STATE_LABELS,
+            states=band_labels(indicator),
             marks=self._marks,
         )
         measured = self._column("measured_level")
@@ -102,7 +102,7 @@ class History:
             each.values += [None] * len(hours)
         chart.x += (self._time_s[-1] + 3600 * hours).tolist()
         first = len(chart.lines)
-        labels = "Early failure (5%)", "", "Median forecast", "", "Late failure (95%)"
+        labels = "Early (5%)", "", "Median forecast", "", "Late (95%)"
         for number, (label, own) in enumerate(zip(labels, levels, strict=True)):
             style: Style = "dashed" if number == 2 else "edge"
             chart.lines.append(line(label, np.append(before, own), style))

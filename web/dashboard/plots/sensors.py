@@ -8,14 +8,14 @@ from sqlalchemy import Row
 
 from coilwatch.domain.assessment import Assessment
 from coilwatch.domain.signals import Quantity
-from coilwatch.web.dashboard.plots.chart import Chart, line, with_unit
+from coilwatch.web.dashboard.plots.chart import Chart, Mark, line, with_unit
 from coilwatch.web.dashboard.wording import indicator_name, sensor_title
 
 _MOST_SENSORS, _MOST_SIGNALS = 12, 30
 
 
 def sensor_charts(
-    rows: Sequence[Row[Any]], latest: Assessment, quantities: Mapping[str, Quantity]
+    rows: Sequence[Row[Any]], latest: Assessment, quantities: Mapping[str, Quantity], limit_k: float
 ) -> dict[str, Chart]:
     """From the rows of `thinned_history`."""
     time_s, charts = [row.time_s for row in rows], {}
@@ -25,9 +25,20 @@ def sensor_charts(
         charts["heat"] = Chart(
             title="Heat against what is expected",
             x=time_s,
+            y_label="Excess (K)",
+            y_range=(
+                min(-limit_k / 2, float(np.nanmin(excess_k))),
+                1.25 * max(limit_k, float(np.nanmax(excess_k))),
+            ),
+            lines=[line("Hotter than expected", excess_k)],
+            limits=[Mark(limit_k, "Alert limit", "warning")],
+            note="Expected is what the load and ambient gave in the first month of this life.",
+        )
+        charts["expected-heat"] = Chart(
+            title="Measured and expected temperature",
+            x=time_s,
             y_label="Temperature (°C)",
             lines=[line("Expected", celsius - excess_k, "second"), line("Measured", celsius)],
-            note="Expected is what the load and ambient gave in the first month of this life.",
         )
     name = indicator_name(latest.unit)
     by_name = [{s["name"]: s for s in row.sensors or () if s["measured"]} for row in rows]

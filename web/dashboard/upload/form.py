@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from coilwatch.domain.errors import InputError
 from coilwatch.formats.options import FileOptions
+from coilwatch.formats.reading.names import KEY_ROLES
 from coilwatch.web.dashboard.threshold_form import ThresholdForm
 
 
@@ -61,13 +62,18 @@ class Upload(_Options, ThresholdForm):
         return (self.file.filename or "upload")[:200]
 
     def answers(self) -> dict[str, Answer]:
-        """By the name or number of a column, or the name of a tag."""
+        """By the name or number of a column, or the name of a tag.
+
+        A measurement that is given outranks those known by name, so naming one phase would drop
+        the others. They count as given too.
+        """
         given = (self.row_role, self.row_unit, self.row_asset, self.row_sensor)
-        return {
-            key: Answer(role or found, *map(str.strip, rest))
+        rows = {
+            key: (Answer(role or found, *map(str.strip, rest)), bool(role or "".join(rest).strip()))
             for key, found, role, *rest in zip(self.row_key, self.row_found, *given, strict=False)
-            if role or "".join(rest).strip()
         }
+        shared = {answer.role for answer, is_given in rows.values() if is_given} - {"", *KEY_ROLES}
+        return {key: own for key, (own, is_given) in rows.items() if is_given or own.role in shared}
 
     def options(self) -> FileOptions:
         given = self.model_dump(include=set(_Options.model_fields))

@@ -16,6 +16,7 @@ from coilwatch.formats.options import FileOptions
 from coilwatch.formats.reading.channels import WrongScaleError
 from coilwatch.formats.reading.description import ColumnUse, Description, describe
 from coilwatch.formats.reading.file import ReadingsFile
+from coilwatch.formats.reading.names import WEAK, meaning_of
 from coilwatch.formats.reading.outline import outline
 from coilwatch.stream.operations.inputs import open_named
 from coilwatch.stream.operations.thresholds import Levels, Wanted, levels_in, wanted_thresholds
@@ -46,6 +47,14 @@ class Row(NamedTuple):
     cells: list[str]
     found: ColumnUse | None
     answer: Answer
+
+    @property
+    def role(self) -> str | None:
+        """As it is read or, while the file cannot be read, as its name says."""
+        if self.found:
+            return self.found.role
+        meaning = meaning_of(self.label[:300], "")
+        return meaning.role if meaning and meaning.rank < WEAK else None
 
 
 @dataclass
@@ -78,7 +87,7 @@ class Preview:
     @property
     def needs_pd_unit(self) -> bool:
         """A plant's first levels are not taken for nC unasked."""
-        return bool(self.wanted and self.wanted.unit is None and "pd" in self._assumed())
+        return bool(self.wanted and self.wanted.unit is None and "pd" in self.assumed_units())
 
     @property
     def remembers(self) -> bool:
@@ -119,7 +128,7 @@ class Preview:
         found = self.description
         said = [*found.notes, *(each.reason for each in found.examples)] if found else []
         asked = controls_named([self.fault or "", *messages, *said])
-        asked |= {f"{role}_unit" for role in self._assumed()}
+        asked |= {f"{role}_unit" for role in self.assumed_units()}
         return [name for name in CONTROLS if name in asked or getattr(self.upload, name)]
 
     def rows(self) -> list[Row]:
@@ -139,9 +148,10 @@ class Preview:
         earlier = [Row(key, key, [], None, each) for key, each in answers.items()]
         return [row for row in earlier if row.key not in shown] + rows
 
-    def _assumed(self) -> set[str | None]:
+    def assumed_units(self) -> dict[str | None, str | None]:
+        """By role."""
         uses = [*self.description.columns, *self.description.tags] if self.description else []
-        return {use.role for use in uses if use.unit_assumed}
+        return {use.role: use.unit for use in uses if use.unit_assumed}
 
     def _read(self) -> None:
         upload, (present, may_choose, is_empty, with_levels, now_us) = self.upload, self.plant
