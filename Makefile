@@ -49,7 +49,7 @@ soak: .venv/installed-dev test-broker
 
 # Needs PostgreSQL's programs. The peers get an environment of their own, as they pin other versions.
 bench: .venv/installed-dev test-broker
-	$(BIN)/python benchmarks/speed loading throughput latency growth memory
+	$(BIN)/python benchmarks/speed loading starting throughput latency growth memory
 	$(PYTHON) -m venv build/peers
 	build/peers/bin/python -m pip install --quiet '.[bench]'
 	build/peers/bin/python benchmarks/speed peers

@@ -9,16 +9,19 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+import starting
 import updating
 from table import Row
 
 ROOT = Path(__file__).resolve().parents[2]
-PARTS = ("loading", "throughput", "latency", "growth", "memory", "soak", "peers")
+PARTS = ("loading", "starting", "throughput", "latency", "growth", "memory", "soak", "peers")
 
 
 def measure(part: str, folder: Path) -> Iterable[Row]:
     if part == "peers":
         return updating.beside_peers()
+    if part == "starting":
+        return starting.measure(folder)
     if part == "growth":
         return updating.as_it_grows(folder)
     # The peers' environment lacks what the test servers need.

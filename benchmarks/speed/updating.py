@@ -46,10 +46,8 @@ def as_it_grows(folder: Path) -> Iterator[Row]:
             costs[name].append(_seconds(pipeline.process, batch))
     usual = median(costs["usual"])
     for name in ("history", "assets"):
-        cost = median(costs[name])
-        cells = f"{cost * 1e3:.0f} ms", f"100 assets, 100 days: {usual * 1e3:.0f} ms"
         work = f"An update of 100 assets, with ten times the {name}"
-        yield Row(work, *cells, f"{cost / usual:.2f}", "at most 1.3", cost <= 1.3 * usual)
+        yield Row.of_times(work, median(costs[name]), "100 assets, 100 days", usual, 1.3)
 
 
 def _seconds(work: Callable[..., object], *arguments: object) -> float:
