@@ -83,7 +83,9 @@ class DeviationPolicy:
         if self._is_off:
             yield from switched_off(standing)
             return
-        for name, apart_k in (_apart_k(assessment) if following else {}).items():
+        if following is None or len(assessment.temperatures) < (1 if standing else 2):
+            return
+        for name, apart_k in _apart_k(assessment).items():
             if name in standing:
                 clear_k = _CLEAR_SHARE * self._limit_k
                 if abs(apart_k) < clear_k and all(

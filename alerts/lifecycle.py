@@ -58,13 +58,15 @@ class AlertBook:
         in_past = self._judged_until_us is not None and assessment.as_of_us < self._judged_until_us
         if in_past and self._on_paper is None:
             self._on_paper = self._raised_before(assessment.window_start_us)
-        for key in [key for key, alert in self._book.items() if alert.life != assessment.life]:
+        book, closed = self._book, following is not None
+        for key in [key for key, alert in book.items() if alert.life != assessment.life]:
             self._end(key, assessment, "a new life began")
         for policy in _POLICIES:
-            self._judge_condition(policy, assessment, closed=following is not None)
+            if book or policy.breached(assessment, self._maintenance):
+                self._judge_condition(policy, assessment, closed=closed)
         for trend in self._trends:
             self._judge_trend(trend, assessment, following)
-        if following is not None:
+        if closed:
             self._recovery.note_closed(assessment)
         if not in_past:
             self.settle()
@@ -112,8 +114,11 @@ class AlertBook:
     def _judge_trend(
         self, trend: TrendPolicy, assessment: Assessment, following: Assessment | None
     ) -> None:
-        standing = [sensor for name, sensor in self._book if name == trend.name]
+        book = self._book
+        standing = [sensor for name, sensor in book if name == trend.name] if book else []
         verdicts = list(trend.verdicts(assessment, following, standing))
+        if not (verdicts or standing):
+            return
         if trend.is_about_wear and (superseded := self._superseded(None)):
             for sensor in standing:
                 self._end((trend.name, sensor), assessment, superseded)

@@ -191,6 +191,8 @@ def _labels(channels: Sequence[Channel], profiles: Sequence[Profile], samples: S
 
 def _near(notable: Bools, behind: int, ahead: int) -> Bools:
     """Channels remember only so much, so long uneventful stretches can be skipped."""
-    count, row = np.append(0, np.cumsum(notable)), np.arange(len(notable))
-    before, after = np.maximum(row - behind, 0), np.minimum(row + ahead, len(row))
-    return np.asarray(count[after] > count[before])
+    rows, size = np.flatnonzero(notable), len(notable)
+    turns = np.zeros(size + 1, np.int32)
+    np.add.at(turns, np.maximum(rows - ahead + 1, 0), 1)
+    np.add.at(turns, np.minimum(rows + behind + 1, size), -1)
+    return np.cumsum(turns[:size], dtype=np.int32) > 0

@@ -17,6 +17,7 @@ from coilwatch.db.tables import Instant
 _SQLITE_VALUES_PER_STATEMENT = 990
 _SQLITE_VALUES_IN_BULK = 32_000 if sqlite3.sqlite_version_info >= (3, 32) else 990
 """Each statement costs a writing thread a few waits for the interpreter's lock."""
+_AS_NUMBER = {False: 0, True: 1}
 _json_lines = msgspec.json.Encoder().encode_lines
 _Given = list[tuple[Column[Any], Sequence[Any]]]
 
@@ -63,8 +64,11 @@ def _into_sqlite(connection: Connection, target: str, given: _Given) -> None:
     """Many rows to a statement, which is twice as fast as one."""
     width = len(given)
     flat: list[Any] = [None] * (width * len(given[0][1]))
-    for place, (_, cells) in enumerate(given):
-        flat[place::width] = cells
+    for place, (column, cells) in enumerate(given):
+        # The driver binds a number several times faster than a truth value.
+        flat[place::width] = (
+            map(_AS_NUMBER.get, cells) if isinstance(column.type, Boolean) else cells
+        )
     first = 0
     for most in (_SQLITE_VALUES_IN_BULK, _SQLITE_VALUES_PER_STATEMENT, None):
         size = most // width * width if most else len(flat) - first

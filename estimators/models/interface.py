@@ -1,6 +1,7 @@
 """What every online degradation model offers."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -57,11 +58,14 @@ def advance(
 ) -> Floats:
     """Step through the series side by side. `update` is also told which are still going."""
     sizes = np.asarray(lengths)
-    first = np.cumsum(sizes) - sizes
-    beliefs = np.empty((len(windows), initial.shape[1]))
-    for step in range(sizes.max(initial=0)):
-        going = sizes > step
-        rows = first[going] + step
-        before = beliefs[rows - 1] if step else initial[going]
-        beliefs[rows] = update(before, windows.take(rows), going)
+    steps = np.arange(len(windows)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    by_step = np.argsort(steps, kind="stable")
+    ordered, ends = windows.take(by_step), np.cumsum(np.bincount(steps)).tolist()
+    beliefs, latest = np.empty((len(windows), initial.shape[1])), initial
+    going = np.ones(len(sizes), dtype=bool)
+    for step, (first, end) in enumerate(pairwise([0, *ends])):
+        if end - first < len(latest):
+            latest, going = latest[sizes[going] > step], sizes > step
+        latest = update(latest, ordered.take(slice(first, end)), going)
+        beliefs[by_step[first:end]] = latest
     return beliefs

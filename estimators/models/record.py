@@ -18,6 +18,7 @@ _MOST_GAIN = np.array([0.0, 0.2, 0.3, 0.4, 0.5, 0.7])
 """The weight of one reading in each line, however sparse the readings."""
 _LEAST_RATIO = 7.0
 _LOG_FROM = 0.02
+_LOG_SPAN = float(np.arcsinh(1 / _LOG_FROM))
 _FIRST_READINGS = 4
 _LEAST_SURPRISE = 0.02
 
@@ -35,16 +36,14 @@ class Axis:
 
     def progress(self, wear: Floats) -> Floats:
         if self.logarithmic:
-            found = np.arcsinh(wear / (_LOG_FROM * self._limit)) / np.arcsinh(1 / _LOG_FROM)
+            found = np.arcsinh(wear / (_LOG_FROM * self._limit)) / _LOG_SPAN
         else:
             found = 1 + (wear - self._limit) / self._span
         return np.asarray(np.minimum(np.maximum(found, -20), 2))
 
     def wear(self, progress: Floats) -> Floats:
         if self.logarithmic:
-            return np.asarray(
-                _LOG_FROM * self._limit * np.sinh(progress * np.arcsinh(1 / _LOG_FROM))
-            )
+            return np.asarray(_LOG_FROM * self._limit * np.sinh(progress * _LOG_SPAN))
         return np.asarray(self._limit + (progress - 1) * self._span)
 
 
@@ -97,28 +96,35 @@ def extend(records: Floats, running_hours: Floats, level: Floats, trusted: Bools
     A reading far from expectation counts only in part, unless it is `trusted` or the one before
     was as far out. Then the level has jumped.
     """
-    facts, lines = unpack(records)
-    first, readings = facts.readings == 0, facts.readings + 1
-    began_hours = np.where(first, running_hours, facts.began_hours)
+    # With few rows the cost is per operation, and is least on contiguous arrays of one shape.
+    columns = np.ascontiguousarray(records[:, :SIZE].T)
+    facts = Facts(*columns[:_FACTS])
+    lines = Lines(*columns[_FACTS:].reshape(len(Lines._fields), len(_POWERS), -1))
+    is_begun, readings = facts.readings != 0, facts.readings + 1
+    began_hours = np.where(is_begun, facts.began_hours, running_hours)
     hours = np.maximum(running_hours - began_hours, facts.hours)
+    later = hours - lines.hours
 
-    slope = lines.slope[:, 2]
+    slope = lines.covariance[2] / (lines.hours_variance[2] + 1e-30)
     rise = slope * (hours - facts.hours)
-    expected = lines.level[:, 4] + slope * (hours - lines.hours[:, 4])
-    surprise = (level - expected) * ~first
-    usual = 3.5 * facts.noise + np.abs(rise) + _LEAST_SURPRISE + 0.5 / readings**2
-    far = np.sign(surprise) * (np.abs(surprise) > usual)
-    jump = (far != 0) & (trusted | (far == facts.doubted))
-    doubted = far * ~jump
-    counted = np.where(doubted != 0, expected + far * usual, level)
+    expected = lines.level[4] + slope * later[4]
+    surprise = (level - expected) * is_begun
+    usual = 3.5 * facts.noise + np.abs(rise) + _LEAST_SURPRISE + 0.5 / (readings * readings)
+    size = np.abs(surprise)
+    is_far = size > usual
+    counted, jumped, jump_hours = level, facts.jumped, facts.jump_hours
+    doubted = far = np.sign(surprise) * is_far
+    if np.count_nonzero(is_far):
+        jump = is_far & (trusted | (far == facts.doubted))
+        doubted = far * ~jump
+        counted = np.where(doubted != 0, expected + far * usual, level)
+        jumped, jump_hours = jumped + jump * surprise, np.where(jump, hours, jump_hours)
     noise_gain = np.maximum(1 / np.maximum(facts.readings, 1), 0.03)
-    noise = facts.noise + noise_gain * (np.minimum(np.abs(surprise), usual) - facts.noise)
+    noise = facts.noise + noise_gain * (np.minimum(size, usual) - facts.noise)
 
-    even = 1 / readings[:, None]
     by_time = 1 - (facts.hours / (hours + 1e-30))[:, None] ** _POWERS
-    gain = np.maximum(np.minimum(by_time, _MOST_GAIN), even)
-    kept = 1 - gain
-    later, higher = hours[:, None] - lines.hours, counted[:, None] - lines.level
+    gain = np.maximum(np.minimum(by_time, _MOST_GAIN).T.copy(), 1 / readings)
+    kept, higher = 1 - gain, counted - lines.level
     moved, raised = gain * later, gain * higher
     after = Lines(
         lines.hours + moved,
@@ -128,21 +134,25 @@ def extend(records: Floats, running_hours: Floats, level: Floats, trusted: Bools
         kept * (lines.level_variance + raised * higher),
         kept * kept * lines.squared_weights + gain * gain,
     )
-    early, recent = readings <= _FIRST_READINGS, after.level[:, 3]
+    start, recent = facts.start, after.level[3]
+    lowest, highest = np.minimum(facts.lowest, recent), np.maximum(facts.highest, recent)
+    if np.count_nonzero(early := readings <= _FIRST_READINGS):
+        start = np.where(early, after.level[0] - after.slope[0] * after.hours[0], start)
+        lowest, highest = np.where(is_begun, [lowest, highest], recent)
     known = Facts(
         readings,
         began_hours,
         hours,
-        np.where(early, after.level[:, 0] - after.slope[:, 0] * after.hours[:, 0], facts.start),
+        start,
         level,
         noise,
         doubted,
-        facts.jumped + jump * surprise,
-        np.where(jump, hours, facts.jump_hours),
-        np.where(first, recent, np.minimum(facts.lowest, recent)),
-        np.where(first, recent, np.maximum(facts.highest, recent)),
+        jumped,
+        jump_hours,
+        lowest,
+        highest,
     )
-    return np.concatenate([np.array(known).T, *after], axis=1)
+    return np.ascontiguousarray(np.concatenate([np.array(known), *after]).T)
 
 
 def shifted(records: Floats, by: Floats) -> Floats:

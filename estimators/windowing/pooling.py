@@ -118,8 +118,9 @@ def weigh(pools: Pools, scale: Scale, *, confirm: bool, short_wait: Bools, sure:
     wear = robust_middle(*middle_values(pool, size), size, scale)
 
     # Second differences measure the noise and are blind to a steady trend.
-    bends = np.diff(recent, n=2, axis=1)
-    noise = row_median(np.abs(bends, out=bends), np.maximum(known - 2, 0)) / _SECOND_DIFFERENCE_MAD
+    # Taken along the flattened rows, which is faster, less the two that reach into the next row.
+    bends = np.diff(recent.ravel(), n=2, append=[0, 0]).reshape(recent.shape)[:, :-2]
+    noise = row_median(np.abs(bends), np.maximum(known - 2, 0)) / _SECOND_DIFFERENCE_MAD
     wear_sd = noise * np.minimum(1, _MEDIAN_SE / np.sqrt(size))
     margin = np.where(dense, 2 * np.nan_to_num(wear_sd), 0)
     deadband = np.where(pools.settled, DEADBAND, _SETTLING_DEADBAND) * scale.band_width(wear)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from msgspec import Struct
@@ -111,7 +111,8 @@ class Windows:
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         signals = {name: column[rows] for name, column in self.signals.items()}
-        return type(self)(**{name: getattr(self, name)[rows] for name in _COLUMNS}, signals=signals)
+        columns: list[Any] = [*[column[rows] for column in _columns_of(self)], signals]
+        return type(self)(*columns)
 
     def __len__(self) -> int:
         return len(self.state)
@@ -123,3 +124,4 @@ class Windows:
 
 
 _COLUMNS = [column.name for column in fields(Windows) if column.name != "signals"]
+_columns_of = attrgetter(*_COLUMNS)

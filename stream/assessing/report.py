@@ -18,6 +18,8 @@ from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.interface import Model
 from coilwatch.estimators.windowing.window import UNKNOWN_STATE, Window, Windows
 
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])
+
 
 def report(
     profile: Profile,
@@ -80,7 +82,9 @@ def report(
         action = action_for(assessment, profile.maintenance)
         if action == "corrective" and is_only_at_limit(profile, window):
             action = "inspection"
-        assessments.append(msgspec.structs.replace(assessment, action=action))
+        if action != assessment.action:
+            assessment = msgspec.structs.replace(assessment, action=action)
+        assessments.append(assessment)
     return assessments
 
 
@@ -141,7 +145,6 @@ def _plain(values: ArrayLike, digits: int = 8) -> list[Any]:
     finite = np.isfinite(numbers)
     numbers = np.where(finite, numbers, 0)
     size = np.floor(np.log10(np.maximum(np.abs(numbers), 1e-300)))
-    scale = 10 ** np.clip(digits - 1 - size, 0, 22)
-    rounded = (np.round(numbers * scale) / scale + 0.0).astype(object)
-    rounded[~finite] = None
-    return list(rounded.tolist())
+    scale = _POWERS_OF_TEN[np.clip(digits - 1 - size, 0, 22).astype(np.int64)]
+    rounded = np.round(numbers * scale) / scale + 0.0
+    return list((rounded if finite.all() else np.where(finite, rounded, np.array(None))).tolist())
