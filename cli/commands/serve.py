@@ -1,5 +1,7 @@
 """`coilwatch serve`."""
 
+import gc
+
 import typer
 
 from coilwatch.cli.context import options_of
@@ -21,6 +23,9 @@ def serve(
     from coilwatch.web.access import Access
     from coilwatch.web.following import serve_following_choices
 
+    # Every sender waits while Python looks for cycles, so it should have few objects to look at.
+    gc.freeze()
+    gc.set_threshold(5_000)
     options, access = options_of(context), Access.from_environment()
     kafka = kafka_settings(options.file_settings)
     if not access.needs_token:

@@ -20,12 +20,14 @@ from coilwatch.stream.pipeline import reassessment
 from coilwatch.stream.pipeline.restatement import (
     BEFORE_ALL_INPUT_US,
     SHORT_STEP,
+    PreparedStep,
     StepSize,
     Verdict,
     begin_restating,
     end_restating,
     judge_history,
     needing_steps,
+    prepare_step,
     take_step,
 )
 from coilwatch.stream.pipeline.unassessed import RETRY_AFTER_US, StallError, report_stall
@@ -43,6 +45,8 @@ class Recomputer:
         self.stalls: dict[str, tuple[int, str]] = {}
         """The assets that could not be assessed: when to try again, and the reason."""
         self.in_service = False
+        self.stamp_us: int | None = None
+        """What its last step left as the asset's `restated_at_us`."""
         self._size = SHORT_STEP
 
     def write(self, assets: Sequence[str], work: Callable[[Connection], T]) -> T:
@@ -100,7 +104,7 @@ class Recomputer:
     def step(self, asset: str, announce: Announce | None = None) -> tuple[bool, list[Alert]]:
         """One step of a restatement. Returns whether more can be done, and the alerts changed."""
         began_s = time.monotonic()
-        record, is_whole = self.write([asset], partial(self._step, asset))
+        record, is_whole = self.write([asset], partial(self._step, asset, self._prepare(asset)))
         if self._size is SHORT_STEP:  # Waiting writers do not queue, so they need a gap to get in.
             time.sleep(min(time.monotonic() - began_s, 1))
         if record is None or not is_whole:
@@ -124,7 +128,17 @@ class Recomputer:
                 alerts += changed
         return alerts
 
-    def _step(self, asset: str, connection: Connection) -> tuple[AssetRecord | None, bool]:
+    def _prepare(self, asset: str) -> PreparedStep | None:
+        with self._database.read() as connection:
+            if self._step_size(connection) is not SHORT_STEP:
+                return None
+            self._assessors.refresh(connection)
+            record = load_assets(connection, [asset])[asset]
+            return prepare_step(connection, self._assessors, record, SHORT_STEP)
+
+    def _step(
+        self, asset: str, prepared: PreparedStep | None, connection: Connection
+    ) -> tuple[AssetRecord | None, bool]:
         record, size = load_assets(connection, [asset])[asset], self._step_size(connection)
         if record.restating_since_us is None:
             return None, False
@@ -132,8 +146,8 @@ class Recomputer:
             report_stall(connection, asset, self.stalls[asset][1], self._clock())
             return None, False
         # The stamp also tells one step from the next, so it must differ even if the clock stands.
-        stamp_us = max(self._clock(), (record.restated_at_us or 0) + 1)
-        return record, take_step(connection, self._assessors, record, size, stamp_us)
+        self.stamp_us = stamp_us = max(self._clock(), (record.restated_at_us or 0) + 1)
+        return record, take_step(connection, self._assessors, record, size, stamp_us, prepared)
 
     def _end(self, verdict: Verdict, connection: Connection) -> tuple[bool, list[Alert]]:
         asset = verdict.record.name

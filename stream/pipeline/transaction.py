@@ -100,6 +100,9 @@ class Pipeline:
         """
         with self.database.read() as connection:
             names = list(load_assets(connection, assets))
+            self.assessors.refresh(connection)
+        for name in names:
+            self.assessors[name]  # Building a model takes long, and no writer should wait for it.
         self.recomputer.stalls.clear()
         # Small transactions let other writers in between.
         size = min(max(len(names) // 10, 1), ASSETS_PER_PAGE)
