@@ -16,16 +16,21 @@ endef
 # The matrices are small, and idle BLAS threads would spin on the cores that the tests need.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test test-slow test-broker test-kafka chaos soak bench lint typecheck clean
+.PHONY: demo test test-slow test-broker test-kafka chaos soak bench peers bytecode lint typecheck clean
 
 demo: .venv/installed
 	$(BIN)/coilwatch demo
 
-test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 -m "not slow"
+# One process more than two cores, as each often waits for a disk or a server.
+test: .venv/installed-dev bytecode
+	$(BIN)/pytest -q -n 3 --dist worksteal -m "not slow"
 
-test-slow: .venv/installed-dev
+test-slow: .venv/installed-dev bytecode
 	$(BIN)/pytest -q -n 2 -m slow
+
+# Where Python is told to write none, each process that a test starts would compile the package.
+bytecode: | $(BIN)/python
+	@$(BIN)/python -m compileall -q $(FOLDERS) library
 
 # Without this broker, the Kafka tests skip.
 test-broker: | $(BIN)/python
@@ -43,16 +48,19 @@ build/kafka/$(KAFKA)/installed: tests/pom.xml
 chaos: .venv/installed-dev test-kafka
 	$(BIN)/python tests/chaos
 
-soak: .venv/installed-dev test-broker
+soak: .venv/installed-dev test-kafka
 	$(BIN)/python benchmarks/soak.py
 	$(BIN)/python benchmarks/speed soak
 
-# Needs PostgreSQL's programs. The peers get an environment of their own, as they pin other versions.
-bench: .venv/installed-dev test-broker
+# Needs PostgreSQL's programs.
+bench: .venv/installed-dev test-kafka peers
 	$(BIN)/python benchmarks/speed loading starting throughput latency growth memory
+	build/peers/bin/python benchmarks/speed peers
+
+# What Coilwatch is measured beside gets an environment of its own, as it pins other versions.
+peers:
 	$(PYTHON) -m venv build/peers
 	build/peers/bin/python -m pip install --quiet '.[bench]'
-	build/peers/bin/python benchmarks/speed peers
 
 lint: typecheck
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from contextlib import ExitStack, closing
@@ -20,6 +21,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # As the command line does, and for the same gain.
 
 
 @pytest.fixture(scope="session")

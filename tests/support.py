@@ -1,7 +1,10 @@
 """Builds readings and runs them through a real pipeline."""
 
 import json
+import tempfile
 from datetime import UTC, datetime, timedelta
+from functools import cache
+from pathlib import Path
 
 from coilwatch.db.alerts import load_alerts
 from coilwatch.db.assessments import assessment_history, latest_assessments
@@ -33,9 +36,19 @@ def write_lines(path, rows):
     return path
 
 
+@cache
+def _new_database():
+    """Copying one takes a hundredth of the time that the migrations do."""
+    with tempfile.TemporaryDirectory() as folder:
+        Database(path := Path(folder, "new.db")).close()
+        return path.read_bytes()
+
+
 class Plant:
     def __init__(self, location, settings=None, base=None):
         """`base` holds the tables that `settings` lacks, across restarts too."""
+        if isinstance(location, Path) and not location.exists():
+            location.write_bytes(_new_database())
         self.database, self._base = Database(location), base or {}
         self.restart(settings)
 

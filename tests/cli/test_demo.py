@@ -3,6 +3,7 @@ import time
 from pathlib import Path
 
 import httpx
+import pytest
 
 from servers import wait_for
 
@@ -41,6 +42,7 @@ def test_the_demo_leaves_nothing_behind(coilwatch):
     assert list(Path().iterdir()) == []
 
 
+@pytest.mark.slow
 def test_the_demo_serves_history_and_live_readings_that_raise_an_alert(launch, tmp_path, webhook):
     receiver = f'[notify.receivers.shift]\nwebhook = "{webhook.url}"\n'
     (tmp_path / "coilwatch.toml").write_text(receiver)
