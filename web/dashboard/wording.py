@@ -74,6 +74,14 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
+def rounded(value: float, digits: int, sign: str = "") -> str:
+    """
+    >>> rounded(183.2, 2, "+"), rounded(1260, 1), rounded(-0.0861, 2, "+")
+    ('+180', '1,000', '-0.086')
+    """
+    return f"{float(f'{value:.{digits}g}'):{sign},.12g}"
+
+
 def ago(time_us: int, now_us: int) -> str:
     """
     >>> [ago(0, seconds * 10**6) for seconds in (5, 600, -600)]
