@@ -1,5 +1,6 @@
 """The work that a service takes off the way of its readings."""
 
+import time
 from collections import deque
 
 from coilwatch.db.assets import (
@@ -18,6 +19,7 @@ from coilwatch.stream.pipeline.restatement import SHORT_STEP
 from coilwatch.stream.pipeline.transaction import Pipeline
 
 _ABANDONED_AFTER_US = 30_000_000
+_STAND_ASIDE_S = 2.0
 
 
 class BackgroundWork:
@@ -33,6 +35,8 @@ class BackgroundWork:
         self._versions: dict[str, str] | None = None
         self._outdated: deque[str] = deque()
         self._beat_at_us = 0
+        self._seen: dict[str, tuple[int | None, float]] = {}
+        """The stamp of each restatement's last step, and until when it is left to its maker."""
 
     def hand_back(self) -> None:
         """Have the pipeline that it worked beside finish its own recomputations again."""
@@ -53,7 +57,9 @@ class BackgroundWork:
                 self._outdated = deque(each.name for each in records if pipeline.is_outdated(each))
                 self._versions = versions
             due = assets_with_input_due(connection, now_us + CLOCK_SLACK_US)[:ASSETS_PER_PAGE]
-            waiting = (load_assets(connection, [a])[a] for a in assets_being_restated(connection))
+            names = assets_being_restated(connection)
+            self._seen = {name: self._seen[name] for name in names if name in self._seen}
+            waiting = (load_assets(connection, [name])[name] for name in names)
             restating = next((each for each in waiting if self._may_step(each, now_us)), None)
         if due:
             pipeline.catch_up(due)
@@ -73,7 +79,18 @@ class BackgroundWork:
         retry_at_us, _ = self._pipeline.recomputer.stalls.get(record.name, (0, ""))
         is_foreign = record.settings_digest != self._pipeline.settings.profile(record.name).digest
         is_attended = abs(now_us - (record.restated_at_us or 0)) < _ABANDONED_AFTER_US
-        return retry_at_us <= now_us and not (is_foreign and is_attended)
+        return retry_at_us <= now_us and not (
+            (is_foreign and is_attended) or self._is_taken(record)
+        )
+
+    def _is_taken(self, record: AssetRecord) -> bool:
+        """Whether another process has just taken a step. Both would work out the same next one."""
+        stamp_us = record.restated_at_us
+        seen_us, until_s = self._seen.get(record.name, (stamp_us, 0.0))
+        if stamp_us not in (seen_us, self._pipeline.recomputer.stamp_us):
+            until_s = time.monotonic() + _STAND_ASIDE_S
+        self._seen[record.name] = stamp_us, until_s
+        return time.monotonic() < until_s
 
 
 def backlog_notes(record: AssetRecord) -> list[str]:

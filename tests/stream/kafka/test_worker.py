@@ -104,7 +104,10 @@ def test_faults_lose_nothing_and_repeat_nothing(
     publish()
     assert second.stop() == 0
     third.wait_until(caught_up)
-    third.wait_until(lambda: not plant.sql("SELECT 1 FROM outbox"))
+    messages = len(topics.records("readings"))
+    third.wait_until(lambda: topics.committed() == messages)  # So all is published, too.
+    unfinished = "SELECT 1 FROM outbox UNION SELECT 1 FROM assets WHERE restating_since IS NOT NULL"
+    third.wait_until(lambda: not plant.sql(unfinished))
 
     # A fault that waiting cannot mend ends the worker, for its supervisor to see.
     with plant.database.write() as connection:

@@ -153,6 +153,44 @@ def test_a_service_leaves_alone_what_a_command_with_other_settings_is_restating(
     assert (drain(work), plant.status().state) == (0, 0)
 
 
+@pytest.mark.parametrize(
+    "meanwhile",
+    [
+        reading(30, 9),
+        reading(24, 9, sensor="U"),
+        {"asset": "M1", "time": at(48), "event": "rewound"},
+    ],
+    ids=["reading", "sensor", "event"],
+)
+def test_input_is_stored_while_a_step_is_worked_out_and_that_step_takes_it_in(
+    plant, new_plant, monkeypatch, meanwhile
+):
+    plant.send(WEARING)
+    work, assess, waiting = BackgroundWork(plant.pipeline), Assessor.assess, [meanwhile]
+    plant.send(LATE)
+
+    def interrupted(*arguments):
+        if waiting:  # It would wait in vain for a step that held the database.
+            plant.send(waiting.pop())
+        return assess(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Assessor, "assess", interrupted)
+        drain(work)
+    assert not waiting
+    assert plant.history() == at_once(new_plant, WEARING, [LATE, meanwhile]).history()
+
+
+def test_a_service_stands_aside_for_a_command_that_takes_the_steps_until_it_stops(plant):
+    plant.send(WEARING)
+    work = BackgroundWork(plant.pipeline)
+    plant.send(LATE)
+    assert (work.advance(), work.advance()) == (True, True)
+    plant.pipeline.recomputer.step("M1")
+    assert (work.advance(), is_restating(plant)) == (False, True)
+    wait_for(lambda: not work.advance() and not is_restating(plant))
+
+
 def test_an_acknowledgement_made_while_the_history_is_judged_is_kept(plant):
     plant.send([*WEARING, *series([30] * 9, DAY, start=DAYS * DAY)])
     [failed] = [alert for alert in plant.alerts(False) if alert.policy == "failed"]
