@@ -1,6 +1,7 @@
 """Apache Kafka with Coilwatch's topics, and workers that read them into PostgreSQL."""
 
 import asyncio
+import logging
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,9 @@ from aiokafka import AIOKafkaProducer
 import servers
 from coilwatch.domain.settings.service import Kafka
 from coilwatch.stream.kafka.client import create_topics
+
+# A new topic's first messages are often sent twice, before its partitions have their leader.
+logging.getLogger("aiokafka").setLevel(logging.ERROR)
 
 
 class Worker(servers.Coilwatch):

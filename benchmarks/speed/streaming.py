@@ -37,11 +37,6 @@ while time.monotonic() < until_s:
 Messages = Sequence[tuple[bytes, bytes]]
 
 
-class Untargeted(Row):
-    def __str__(self) -> str:
-        return f"| {' | '.join(self[:4])} | none | |"
-
-
 def throughput(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
     """From a backlog, for 100 motors with ten-minute readings."""
     if not PEERS_PYTHON.exists():
@@ -56,7 +51,7 @@ def throughput(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
         rounds = [
             (
                 ours(singles, SINGLES),
-                _faust_rate(folder, SINGLES, broker, singles),
+                _faust_rate(folder, SINGLES // 3, broker, singles),
                 _quix_rate(folder, SINGLES, broker, singles, new_postgres()),
             )
             for _ in range(ROUNDS)
@@ -65,7 +60,7 @@ def throughput(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
         hundreds = ours(new_topic(broker, _in_hundreds(500_000)), 500_000)
     singly, counting, storing = np.median(rounds, axis=0)
     yield Row.of_rates("Kafka, one reading a message", singly, "Faust only counting", counting, 0.6)
-    yield Untargeted.of_rates("The same", singly, "Quix Streams only storing", storing, 0)
+    yield Row.of_rates("The same", singly, "Quix Streams only storing", storing, None)
     peer = "Faust with an ORM commit per reading"
     yield Row.of_rates("Kafka, 100 readings a message", hundreds, peer, committing, 30)
 
