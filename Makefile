@@ -32,13 +32,10 @@ test-slow: .venv/installed-dev bytecode
 bytecode: | $(BIN)/python
 	@$(BIN)/python -m compileall -q $(FOLDERS) library
 
-# Without this broker, the Kafka tests skip.
-test-broker: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --require-hashes --requirement tests/requirements.txt
-
 # Apache Kafka, in the version that the compose file names. It needs Java 17 and Maven.
+# Without it, the Kafka tests skip.
 KAFKA := $(shell sed -n 's|.*image: apache/kafka:||p' docker-compose.yml)
-test-kafka: build/kafka/$(KAFKA)/installed
+test-kafka test-broker: build/kafka/$(KAFKA)/installed
 
 build/kafka/$(KAFKA)/installed: tests/pom.xml
 	mvn --quiet --batch-mode --file $< -Dkafka.version=$(KAFKA) -DoutputDirectory="$(CURDIR)/$(@D)" \

@@ -136,7 +136,6 @@ def read_topic(address, topic, partitions):
         async with AIOKafkaConsumer(bootstrap_servers=address, fetch_max_wait_ms=20) as consumer:
             parts = [TopicPartition(topic, n) for n in range(partitions)]
             consumer.assign(parts)
-            # Tansu's end offsets leave out most of the last batch, so they are only a minimum.
             least, found = sum((await consumer.end_offsets(parts)).values()), []
             for part in parts:
                 consumer.seek(part, 0)

@@ -24,6 +24,13 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000)  # As the command line does, and for the same gain.
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"topics", "apache"} & set(item.fixturenames):  # Kafka takes long to start.
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of public measurements, which is not part of the repository."""

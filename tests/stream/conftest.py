@@ -9,8 +9,6 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
-import servers
-
 PARTITIONS = 4
 GIVEN_BROKER = os.environ.get("COILWATCH_TEST_BROKER")
 
@@ -69,7 +67,7 @@ def apache_broker(tmp_path_factory):
 
 @pytest.fixture
 def apache(apache_broker, coilwatch):
-    """Topics on Apache Kafka. Mark the test as slow."""
+    """Topics on Apache Kafka."""
     yield Topics(apache_broker.address, apache_broker)
     apache_broker.process.send_signal(signal.SIGCONT)
     if apache_broker.process.poll() is not None:
@@ -77,14 +75,7 @@ def apache(apache_broker, coilwatch):
         apache_broker.wait_until_ready()
 
 
-@pytest.fixture(params=["tansu", pytest.param("apache", marks=pytest.mark.slow)])
-def topics(request, tmp_path, coilwatch):
-    """The test runs on each broker. COILWATCH_TEST_BROKER takes the place of Tansu."""
-    if request.param == "apache":
-        yield request.getfixturevalue("apache")
-    elif GIVEN_BROKER:
-        yield Topics(GIVEN_BROKER, None)
-    else:
-        broker = servers.Tansu(tmp_path)
-        yield Topics(broker.address, broker)
-        broker.kill()
+@pytest.fixture
+def topics(request, coilwatch):
+    """The same, or topics on the broker that COILWATCH_TEST_BROKER names."""
+    return Topics(GIVEN_BROKER, None) if GIVEN_BROKER else request.getfixturevalue("apache")

@@ -44,7 +44,6 @@ def test_the_image_has_every_folder_of_the_package_and_does_not_run_as_root():
     assert int(re.findall(r"^USER (\d+)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[-1]) > 0
 
 
-@pytest.mark.slow
 def test_the_services_work_together_as_they_are_configured(topics, postgres, launch, tmp_path):
     (tmp_path / "coilwatch.toml").write_text(topics.settings.replace("brokers =", "#"))
     local = {

@@ -17,7 +17,6 @@ from apache_kafka import PASSWORD
 from servers import free_port, wait_for
 from support import DAY, reading, series, write_lines
 
-pytestmark = pytest.mark.slow
 TOPIC, GROUP, LITERAL, ALLOW = 2, 3, 3, 3
 READ, WRITE, DESCRIBE = 3, 4, 8
 NEEDED = {

@@ -65,7 +65,6 @@ main()
 """
 
 
-@pytest.mark.slow
 def test_a_worker_that_does_not_read_one_partition_is_unhealthy_and_then_hands_it_on(
     apache, coilwatch, launch, plant_at, tmp_path
 ):

@@ -198,7 +198,6 @@ def test_a_worker_publishes_what_it_restates_and_nothing_stale(topics, coilwatch
     assert published == [each.as_document() for each in plant.history()]
 
 
-@pytest.mark.slow
 def test_a_busy_worker_makes_up_for_the_assessments_that_it_put_off(
     topics, coilwatch, launch, plant_at
 ):

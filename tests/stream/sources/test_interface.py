@@ -122,8 +122,6 @@ def test_check_shows_what_each_source_would_store_and_stores_nothing(coilwatch, 
     assert list(tmp_path.glob("*.db*")) == []
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("topics", ["tansu"], indirect=True)
 def test_a_source_feeds_kafka_as_it_does_the_agent(topics, launch, plant_at, coilwatch, tmp_path):
     with closing(ModbusDevice({0: 3200, 1: 45})) as device:
         table = f'[modbus.d]\nhost = "{LOOPBACK}"\nport = {device.address["port"]}\n{REGISTERS}'
