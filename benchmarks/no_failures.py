@@ -4,7 +4,8 @@
 
 Without FOLDER it scores simulated fleets.
 FOLDER holds the public degradation measurements, as CSV with the columns unit, time, value and
-perhaps temperature_c. --held-aside needs `pip install '.[bench]'`.
+perhaps temperature_c; the engines are in a folder `engines` beside it. The sets that ship with R
+need `pip install '.[bench]'`.
 """
 
 import argparse
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
-from scored_fleets import FROM_R, HELD_ASIDE, MEASURED, Fleet, measured, simulated, watched_until
+from scored_fleets import HELD_ASIDE, MEASURED, Fleet, measured, simulated, watched_until
 
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.time import YEAR_HOURS
@@ -109,7 +110,7 @@ def main() -> None:
     if not options.measured:
         show("Simulated", [simulated(course, 48, options.seed) for course in COURSES])
     else:
-        names = [*HELD_ASIDE, *FROM_R] if options.held_aside else MEASURED
+        names = HELD_ASIDE if options.held_aside else MEASURED
         hours = options.life_years * YEAR_HOURS
         show("Measured", [measured(name, options.measured, hours) for name in names])
 
