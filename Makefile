@@ -54,10 +54,12 @@ bench: .venv/installed-dev test-kafka peers
 	$(BIN)/python benchmarks/speed loading starting throughput latency growth memory
 	build/peers/bin/python benchmarks/speed peers
 
-# What Coilwatch is measured beside gets an environment of its own, as it pins other versions.
+# What Coilwatch is measured beside gets environments of its own, as it pins other versions.
 peers:
 	$(PYTHON) -m venv build/peers
 	build/peers/bin/python -m pip install --quiet '.[bench]'
+	$(PYTHON) -m venv build/quix
+	build/quix/bin/python -m pip install --quiet 'quixstreams[postgresql]>=3'
 
 lint: typecheck
 	$(BIN)/ruff check .

@@ -21,7 +21,7 @@ import servers
 from coilwatch.domain.readings import Readings
 from coilwatch.domain.time import format_time, now_micros
 
-PEERS_PYTHON = Path(__file__).resolve().parents[2] / "build" / "peers" / "bin" / "python"
+QUIX_PYTHON = Path(__file__).resolve().parents[2] / "build" / "quix" / "bin" / "python"
 LONGEST_S = 300
 ROUNDS, SINGLES = 3, 6 * consumers.CHECKPOINT_EVERY
 LIVE_MOTORS, LIVE_SECONDS = 1000, 70
@@ -39,8 +39,8 @@ Messages = Sequence[tuple[bytes, bytes]]
 
 def throughput(folder: Path, new_postgres: Callable[[], str]) -> Iterator[Row]:
     """From a backlog, for 100 motors with ten-minute readings."""
-    if not PEERS_PYTHON.exists():
-        sys.exit("throughput needs Quix Streams in build/peers, which `make bench` installs")
+    if not QUIX_PYTHON.exists():
+        sys.exit("throughput needs Quix Streams in build/quix, which `make bench` installs")
 
     def ours(topic: str, total: int) -> float:
         worker = Worker(folder, broker, topic, new_postgres())
@@ -177,7 +177,7 @@ def _quix_rate(folder: Path, total: int, broker: str, topic: str, url: str) -> f
         except psycopg.errors.UndefinedTable:
             return 0
 
-    command = [PEERS_PYTHON, consumers.__file__, "quix_streams", broker, topic, url]
+    command = [QUIX_PYTHON, consumers.__file__, "quix_streams", broker, topic, url]
     with psycopg.connect(url, autocommit=True) as database:
         return _drain(servers.Process(command, folder / "quix.log", cwd=folder), count, total)
 
