@@ -44,6 +44,7 @@ def wait_for(check, seconds=90, every_s=0.03):
 
 def is_listening(port):
     with socket.socket() as probe:
+        probe.settimeout(2)
         return probe.connect_ex((LOOPBACK, port)) == 0
 
 
