@@ -1,15 +1,15 @@
 """Scores the forecast for a plant that has never had a failure: with no fit, and with a fit to six.
 
-    python benchmarks/no_failures.py [--measured FOLDER] [--held-aside] [--life-years Y] [--seed N]
+    python benchmarks/no_failures.py [--measured FOLDER] [--held-aside] [--life-years Y] [SEED ...]
 
-Without FOLDER it scores simulated fleets.
+Without FOLDER it scores simulated fleets, with the forecasts of all seeds pooled.
 FOLDER holds the public degradation measurements, as CSV with the columns unit, time, value and
 perhaps temperature_c; the engines are in a folder `engines` beside it. The sets that ship with R
 need `pip install '.[bench]'`.
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -78,23 +78,23 @@ def in_plants(fleet: Fleet) -> np.ndarray:
     return np.vstack(trials) if trials else np.full((1, 6), np.nan)
 
 
-def figures(fleet: Fleet) -> np.ndarray:
+def figures(fleets: Sequence[Fleet]) -> np.ndarray:
     """Ratio and coverage: with no fit; fitted to six; and with no fit on those same forecasts."""
-    whole = trial(fleet, fleet_model_for(fleet.profile), fleet.histories, 0).mean(axis=0)
-    six = in_plants(fleet).mean(axis=0)
+    unfitted = [trial(each, fleet_model_for(each.profile), each.histories, 0) for each in fleets]
+    whole, six = np.vstack(unfitted).mean(axis=0), np.vstack([*map(in_plants, fleets)]).mean(axis=0)
     ratios = whole[0] / whole[2:4].min(), *(six[:2] / six[2:4].min())
     return np.column_stack([ratios, [whole[4], *six[4:]]])
 
 
-def show(title: str, fleets: Sequence[Fleet]) -> None:
+def show(title: str, kinds: Iterable[Sequence[Fleet]]) -> None:
     def line(name: str, cells: np.ndarray) -> None:
         print(f"| {name} |", " | ".join(f"{a:.2f} ({b:.0%})" for a, b in cells), "|", flush=True)
 
     print(f"\n| {title} | No fit | Six, fitted | The same six, no fit |")
     found = []
-    for fleet in fleets:
-        found.append(figures(fleet))
-        line(fleet.name, found[-1])
+    for fleets in kinds:
+        found.append(figures(fleets))
+        line(fleets[0].name, found[-1])
     ratios, coverage = np.transpose(found, (2, 0, 1))
     means = np.exp(np.nanmean(np.log(ratios), axis=0)), np.nanmean(coverage, axis=0)
     line("Mean", np.column_stack(means))
@@ -105,14 +105,14 @@ def main() -> None:
     parser.add_argument("--measured", type=Path, metavar="FOLDER")
     parser.add_argument("--held-aside", action="store_true", help="sets not used in development")
     parser.add_argument("--life-years", type=float, default=0.8, help="of the measured sets")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("seeds", type=int, nargs="*", default=[4, 5, 6, 7], metavar="SEED")
     options = parser.parse_args()
     if not options.measured:
-        show("Simulated", [simulated(course, 48, options.seed) for course in COURSES])
+        show("Simulated", ([simulated(c, 48, seed) for seed in options.seeds] for c in COURSES))
     else:
         names = HELD_ASIDE if options.held_aside else MEASURED
         hours = options.life_years * YEAR_HOURS
-        show("Measured", [measured(name, options.measured, hours) for name in names])
+        show("Measured", ([measured(name, options.measured, hours)] for name in names))
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ MEASURED = {
     "ChickWeight": (41, 150),
 }
 HELD_ASIDE = (
-    *("femto_bearing", "metal_wear", "Loblolly", "Orange", "BodyWeight", "sleepstudy"),
+    *("femto_bearing", "Loblolly", "Orange", "BodyWeight", "sleepstudy"),
     *("engine_s4", "engine_s12"),
 )
 """These played no part in developing the models. Keep it so. They come with no limit, so one rule

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import expit
 
 from coilwatch.domain.arrays import Floats
 from coilwatch.domain.scale import Scale
@@ -24,6 +25,8 @@ class Drawn(NamedTuple):
     length: Floats
     """How many usual lives each takes. One that starts half worn is shorter."""
     settled: Floats
+    scatter: Floats
+    """The SD of the noise, where it is added to the level."""
 
 
 class Lives:
@@ -31,6 +34,8 @@ class Lives:
         self._random, self._lives, self._readings = random, lives, readings
         steps = np.exp(self.chance(0.3) * 0.5 * random.standard_normal((lives, readings)))
         steps[:, 0] = 0
+        # A life ends between two readings. Its last column is that moment, and is never read.
+        steps[:, -1:] *= self.between(0.02, 1)
         self.time = _to_one(steps)
 
     def between(self, low: float, high: float) -> Floats:
@@ -46,16 +51,37 @@ class Lives:
     def general(self) -> Drawn:
         """Any indicator, which is near 0 when new and fails at 1."""
         start = self._choose(
-            (0.55, self.between(-0.03, 0.03)),
-            (0.35, self.between(-0.25, 0.3)),
-            (0.1, self.between(-1, 0.9)),
+            (0.5, self.between(-0.02, 0.02)),
+            (0.42, self._random.normal(0.03, 0.13, (self._lives, 1))),
+            (0.08, self.between(-1, 0.9)),
         )
-        share = self._choose((0.95, self._growth(rough=0.25)), (0.05, self._jumps()))
-        true = start + (1 - start) * (share + self.chance(0.1) * self._settling(-0.1, 0.15))
-        size = self.ratio(0.0003, 0.05) * (1 + self.chance(0.3) * (2 * np.abs(true) - 0.7))
-        noise = size * self._noise(self.chance(0.6) * self.ratio(0.2, 2))
-        measured = true + noise + self._spikes() * self.between(-0.4, 0.7)
-        return Drawn(true, measured, np.minimum(1 - start, 1), np.zeros_like(start))
+        settled, time = self.chance(0.06), self.time
+        running_in, wearing_out = self._running_in(), self._wearing_out()
+        steady = self.chance(0.6) * self.ratio(0.05, 2) * time
+        all_three = self.ratio(0.1, 1) * running_in + time + self.ratio(0.2, 2) * wearing_out
+        course = self._choose(
+            (0.22, time ** self.ratio(0.85, 1.25)),
+            (0.25, running_in + steady),
+            (0.39, wearing_out + steady / 2),
+            (0.14, all_three),
+        )
+        share = self._choose(
+            (settled, self._onset(self.between(0.5, 0.95))),
+            (0.98, self._unevenly(course, rough=0.25)),
+            (0.02, self._jumps()),
+        )
+        # The first reading is often taken once running in has begun.
+        skipped = self.chance(0.25) * self.between(0, 1) * np.minimum(share[:, 1:2], 0.4)
+        start = start + (1 - start) * np.maximum(skipped, 0)
+        true = start + (1 - start) * (share + self.chance(0.08) * self._settling(-0.1, 0.15))
+        # Those who measure seldom measure with care.
+        noisy = 0.15 if self._readings > 40 else 0.05
+        size = self._choose((noisy, self.ratio(0.02, 0.2)), (1 - noisy, self.ratio(0.0003, 0.035)))
+        size = size * (1 + self.chance(0.3) * (2 * np.abs(true) - 0.9) * (size < 0.05))
+        slow = self.chance(0.5) * self.ratio(0.2, 2) * np.minimum(0.03 / size, 1)
+        measured = true + size * self._noise(slow) + self._spikes() * self.between(-0.4, 0.7)
+        length = np.where(settled, self.ratio(0.8, 3), np.minimum(1 - start, 1))
+        return Drawn(true, measured, length, settled, size * np.hypot(1, slow))
 
     def discharge(self) -> Drawn:
         """PD in nC, which grows and scatters in proportion to itself. A *settled* winding
@@ -66,7 +92,7 @@ class Lives:
         start = np.where(high, self.ratio(1.2, 23), new)
         share = self._choose(
             (settled, self._onset(self.between(0.55, 0.92))),
-            (0.72, self._growth(rough=0.6)),
+            (0.72, self._growth()),
             (0.24, self._onset(self.between(0.2, 0.85))),
             (0.04, self._jumps()),
         )
@@ -82,7 +108,7 @@ class Lives:
         noise += self.chance(0.35) * self.ratio(0.08, 0.5) * spells
         left = np.where(high, 1 - _USUAL_PATH.share_of(start), 1)
         length = np.where(settled, self.ratio(0.8, 4), left)
-        return Drawn(true, true * np.exp(noise), length, settled)
+        return Drawn(true, true * np.exp(noise), length, settled, 0 * length)
 
     def clean_discharge(self) -> Drawn:
         """PD that often jumps, measured with no spikes and perhaps with no noise at all."""
@@ -93,28 +119,42 @@ class Lives:
         noise = self.chance(0.7) * self.ratio(0.002, 0.2) * self._random.standard_normal(true.shape)
         length = np.where(kind < 0.22, 1, self.ratio(0.7, 2))
         length = np.where(kind < 0.4, length, smooth.length)
-        return Drawn(true, true * np.exp(noise), length, smooth.settled * (kind >= 0.4))
+        return Drawn(true, true * np.exp(noise), length, smooth.settled * (kind >= 0.4), 0 * length)
 
-    def _growth(self, rough: float) -> Floats:
-        """From 0 to 1: running in, steady wear and wearing out, at a pace that may wander, stall or
-        come in bursts. `rough` is how often it does."""
-        time = self.time
-        sooner, power = self.ratio(0.01, 0.5), self.between(0.3, 0.9)
-        running_in = self._choose((0.5, -np.expm1(-time / sooner)), (0.5, time**power))
-        near, order = self.ratio(0.03, 0.6), self.between(0.05, 2)
-        wearing_out = self._choose(
-            (0.25, np.expm1(self.ratio(0.7, 12) * time)),
-            (0.25, time ** self.ratio(1.1, 4)),
-            (0.3, (1 + near - time) ** -order - (1 + near) ** -order),
-            (0.1, self._onset(self.between(0.2, 0.95))),
-            (0.1, np.cumsum(np.exp(-(((time - self.between(0.5, 1)) / 0.35) ** 2)), axis=1)),
-        )
+    def _growth(self) -> Floats:
+        """From 0 to 1, with any of running in, steady wear and wearing out."""
         steady = self._choose((0.25, self.ratio(0.02, 0.3)), (0.75, self.between(0, 1)))
         course = (
-            self.chance(0.35) * self.ratio(0.05, 2) * running_in / running_in[:, -1:]
-            + (self.chance(0.7) + 1e-3) * steady * time
-            + self.chance(0.6) * self.ratio(0.2, 3) * wearing_out / wearing_out[:, -1:]
+            self.chance(0.35) * self.ratio(0.05, 2) * self._running_in()
+            + (self.chance(0.7) + 1e-3) * steady * self.time
+            + self.chance(0.6) * self.ratio(0.2, 3) * self._wearing_out()
         )
+        return self._unevenly(course, rough=0.6)
+
+    def _running_in(self) -> Floats:
+        time = self.time
+        sooner, power = self.ratio(0.01, 0.8), self.between(0.3, 0.9)
+        course = self._choose((0.45, -np.expm1(-time / sooner)), (0.55, time**power))
+        return course / course[:, -1:]
+
+    def _wearing_out(self) -> Floats:
+        """Exponential, a power of time, Paris's law of cracks, a knee, or the start of an S."""
+        time = self.time
+        near, order = self.ratio(0.03, 0.6), self.between(0.05, 2)
+        course = self._choose(
+            (0.25, np.expm1(self.ratio(0.7, 12) * time)),
+            (0.2, time ** self.ratio(1.1, 4)),
+            (0.3, (1 + near - time) ** -order - (1 + near) ** -order),
+            (0.1, self._onset(self.between(0.2, 0.95))),
+            (0.15, expit((time - self.between(0.5, 1.1)) * self.between(4, 10))),
+        )
+        course = course - course[:, :1]
+        return course / course[:, -1:]
+
+    def _unevenly(self, course: Floats, rough: float) -> Floats:
+        """From 0 to 1, at a pace that may wander, stall or come in bursts. `rough` is how often it
+        does."""
+        time = self.time
         steps = np.diff(course / course[:, -1:], prepend=0) + 1e-12
         wander = self._choose((rough, self.ratio(0.1, 0.8)), (1 - rough, self.ratio(0.02, 0.25)))
         steps *= np.exp(wander * self._wobble(0.05, 0.6))

@@ -10,6 +10,7 @@ from coilwatch.estimators.models.network import KNOTS, MIDDLE, WIDEST_INPUT, Net
 
 _ROUNDING = 0.01
 """The loss's corner is rounded over this width, so that like data give like networks."""
+_LEAST_VARIANCE = 0.03
 _DECIMALS = 4
 
 
@@ -24,15 +25,24 @@ def train(
     rate: float,
     decay: float,
     jitter: float = 0.0,
+    decorrelate: bool = False,
     seed: int = 0,
 ) -> Network:
     """Adam with decoupled weight `decay`, and a `rate` that falls to nothing. Rows are drawn in
-    proportion to `weights`, and blurred by `jitter` SDs. The same input gives the same network."""
+    proportion to `weights`, and blurred by `jitter` SDs. The same input gives the same network.
+
+    To `decorrelate` the inputs hastens the learning of small differences between them, which suits
+    plenty of rows. The transform ends up in the first layer.
+    """
     random, kind = np.random.default_rng(seed), inputs.dtype
     centre, spread = inputs.mean(axis=0, dtype=np.float64), inputs.std(axis=0, dtype=np.float64)
     spread = np.where(spread > 1e-6, spread, 1e6)  # What never varied is ignored.
     inputs = (inputs - centre.astype(kind)) / spread.astype(kind)
     np.clip(inputs, -WIDEST_INPUT, WIDEST_INPUT, out=inputs)
+    if decorrelate:
+        variances, axes = np.linalg.eigh(np.cov(inputs[::20].T))
+        transform = axes * (variances + _LEAST_VARIANCE) ** -0.5 @ axes.T
+        inputs = inputs @ transform.astype(kind)
     layers = [
         np.vstack([random.normal(0, before**-0.5, (before, after)), np.zeros(after)]).astype(kind)
         for before, after in pairwise((inputs.shape[1], *hidden, len(KNOTS)))
@@ -52,6 +62,8 @@ def train(
             square += 0.01 * (gradient**2 - square)
             layer[:-1] *= 1 - now * decay
             layer -= now * mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-6)
+    if decorrelate:
+        layers[0][:-1] = transform @ layers[0][:-1]
     rounded = [layer.astype(np.float64).round(_DECIMALS).tolist() for layer in layers]
     return Network(centre.tolist(), spread.tolist(), rounded)
 

@@ -2,6 +2,7 @@
 
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -50,9 +51,24 @@ class Course(msgspec.Struct, frozen=True):
     """Signals that the corrections also read."""
 
 
+class _Answer(NamedTuple):
+    """What the default network was asked, and what it said."""
+
+    summary: record.Summary
+    inputs: Floats
+    guess: Floats
+    quantiles: Floats
+
+    @property
+    def log_running_hours(self) -> Floats:
+        return self.guess[:, None] + self.quantiles
+
+
 @cache
-def shipped_network(name: str) -> Network:
-    file = files("coilwatch.estimators.models") / "networks" / f"{name}.json"
+def shipped_network(name: str, logarithmic: bool) -> Network:
+    """Each name has one network for levels that rise by factors, and one for the rest."""
+    axis = "log" if logarithmic else "linear"
+    file = files("coilwatch.estimators.models") / "networks" / f"{name}-{axis}.json"
     if not file.is_file():
         raise InputError(f"the model needs the network {name}, which this release does not have")
     return msgspec.json.decode(file.read_bytes(), type=Network)
@@ -75,7 +91,8 @@ class CourseModel:
 
     def __init__(self, course: Course, path: Path, scale: Scale) -> None:
         self._course, self._path, self._scale = course, path, scale
-        self._axis, self._network = record.Axis(scale), shipped_network(course.network)
+        self._axis = record.Axis(scale)
+        self._network = shipped_network(course.network, self._axis.logarithmic)
 
     def start(self) -> Floats:
         return np.zeros(_GRADED + 1 + 3 * len(self._course.drivers))
@@ -118,16 +135,21 @@ class CourseModel:
         self, beliefs: Floats, windows: Windows, wear: Floats | None = None
     ) -> Floats:
         """The logarithm of the hours until each row's `wear`, or failure, as rows by SCORES."""
-        log_hours = self._log_running_hours(beliefs, windows, wear)
+        return self._with_doubts(self._ask(beliefs, windows, wear), beliefs, windows, wear)
+
+    def _with_doubts(
+        self, answer: _Answer, beliefs: Floats, windows: Windows, wear: Floats | None = None
+    ) -> Floats:
+        log_hours = answer.log_running_hours
         if self._axis.logarithmic:
             lives = self._course.life_hours / windows.past_factor
             for doubt in (too_short(beliefs, lives), risen := just_risen(beliefs)):
                 if len(rows := np.flatnonzero(doubt.weight > 0)):
-                    plain = self._log_running_hours(
+                    plain = self._ask(
                         as_one_reading(beliefs[rows], doubt.level[rows]),
                         windows.take(rows),
                         None if wear is None else wear[rows],
-                    )
+                    ).log_running_hours
                     change = np.minimum(plain - log_hours[rows], doubt.most_gain)
                     log_hours[rows] += doubt.weight[rows, None] * change
             if (weight := risen.weight * windows.inspection).any():
@@ -135,19 +157,15 @@ class CourseModel:
                 log_hours += weight[:, None] * np.minimum(line - log_hours, 0)
         return self.from_now(log_hours, beliefs, windows)
 
-    def _log_running_hours(self, beliefs: Floats, windows: Windows, wear: Floats | None) -> Floats:
-        guess, inputs = self.inputs(beliefs, windows, wear)
-        return guess[:, None] + self._network.quantiles(inputs)
-
-    def inputs(
-        self, beliefs: Floats, windows: Windows, wear: Floats | None = None
-    ) -> tuple[Floats, Floats]:
+    def _ask(self, beliefs: Floats, windows: Windows, wear: Floats | None = None) -> _Answer:
         effects = [driver.effect for driver in self._course.drivers]
         driven = np.exp((_driver_means(beliefs) * effects).sum(axis=1))
         usual = self._course.life_hours * driven / windows.past_factor, self._course.life_spread
-        context = Context(*usual, self._axis.logarithmic, windows.from_new, beliefs[:, _GRADED] > 0)
+        context = Context(*usual, windows.from_new, beliefs[:, _GRADED] > 0)
         goal = 1.0 if wear is None else self._axis.progress(wear)
-        return features(self._summary(beliefs, windows), goal, context)
+        summary = self._summary(beliefs, windows)
+        guess, inputs = features(summary, goal, context)
+        return _Answer(summary, inputs, guess, self._network.quantiles(inputs))
 
     def _summary(self, beliefs: Floats, windows: Windows) -> record.Summary:
         """A life that has not been measured yet, as after a rewind, is taken for new."""
@@ -200,17 +218,30 @@ class AdaptedModel(CourseModel):
     """The course model, corrected by networks that were trained on the fleet's own lives."""
 
     def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
-        centre, inputs = self.fleet_inputs(beliefs, windows)
+        log_hours = self._corrected(self._ask(beliefs, windows), beliefs, windows)
+        return QuantileForecast(log_hours, horizon_hours)
+
+    def plain_and_corrected(self, beliefs: Floats, windows: Windows) -> tuple[Floats, Floats]:
+        """The course model's log quantiles and its own, for little more than the cost of one."""
+        asked = self._ask(beliefs, windows), beliefs, windows
+        return self._with_doubts(*asked), self._corrected(*asked)
+
+    def _corrected(self, answer: _Answer, beliefs: Floats, windows: Windows) -> Floats:
+        centre, inputs = self._fleet_inputs(answer, beliefs, windows)
         corrections = [each.quantiles(inputs) for each in self._course.corrections]
         log_hours = centre[:, None] + sum(corrections[1:], corrections[0]) / len(corrections)
-        return QuantileForecast(self.from_now(log_hours, beliefs, windows), horizon_hours)
+        return self.from_now(log_hours, beliefs, windows)
 
     def fleet_inputs(self, beliefs: Floats, windows: Windows) -> tuple[Floats, Floats]:
         """The corrections' centre in log running hours, and their inputs. In one
         fleet, plain ages, levels and slopes mean something that they do not between fleets."""
-        guess, inputs = self.inputs(beliefs, windows)
-        low, median, high = self._network.quantiles(inputs)[:, HEADLINE].T
-        summary = self._summary(beliefs, windows)
+        return self._fleet_inputs(self._ask(beliefs, windows), beliefs, windows)
+
+    def _fleet_inputs(
+        self, answer: _Answer, beliefs: Floats, windows: Windows
+    ) -> tuple[Floats, Floats]:
+        summary, inputs, guess, quantiles = answer
+        low, median, high = quantiles[:, HEADLINE].T
         life = self._course.life_hours / windows.past_factor
         facts = summary.facts
         own = [

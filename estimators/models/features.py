@@ -10,6 +10,8 @@ from coilwatch.estimators.models.record import Summary
 UNTESTED = 1.0
 """The `life_spread` of a life that comes from the settings, and may be wrong by any factor."""
 _NEAREST = 0.003
+_MOST_LIVES = 10
+"""A record that has lasted so many usual lives has shown that they say nothing of it."""
 
 
 class Context(NamedTuple):
@@ -18,7 +20,6 @@ class Context(NamedTuple):
     life_hours: Floats | float
     life_spread: Floats | float
     """The SD of the logarithm of one asset's life about `life_hours`."""
-    logarithmic: Bools | bool
     from_new: Bools
     graded: Bools
     """The last evidence was a state and not a level."""
@@ -27,7 +28,8 @@ class Context(NamedTuple):
 def features(summary: Summary, goal: Floats | float, context: Context) -> tuple[Floats, Floats]:
     """The logarithm of a rough guess at the running hours until progress reaches `goal`, which the
     network corrects, and its inputs. None of them has a unit."""
-    facts, level, life = summary.facts, summary.level, context.life_hours
+    facts, level = summary.facts, summary.level
+    life = np.maximum(context.life_hours, facts.hours / _MOST_LIVES)
     left = np.maximum(goal - level, 0) + summary.level_sd / 2 + _NEAREST
     sure_slope = np.maximum(summary.slopes - 2 * summary.slope_sds, 0)[:, 1:3].mean(axis=1)
     guess = np.log(left / (sure_slope + 0.3 / (life + facts.hours)))
@@ -63,7 +65,7 @@ def features(summary: Summary, goal: Floats | float, context: Context) -> tuple[
     by_line = [
         np.arcsinh(10 * (summary.ends - level[:, None]) * per_left),
         np.arcsinh(30 * (level[:, None] - summary.means) * per_left),
-        np.arcsinh(10 * summary.slopes * hours[:, None] * per_left)[:, :-1],
+        np.arcsinh(10 * summary.slopes * hours[:, None] * per_left),
         np.arcsinh(summary.slopes / (summary.slope_sds + 1e-300) / 2)[:, :-1],
         np.log((summary.scatters + 3e-4) / (facts.noise[:, None] + 3e-4))[:, :-1],
         np.arcsinh(3 * np.diff(summary.slopes) / _steepness(summary, hours)[:, None]),

@@ -14,6 +14,7 @@ from coilwatch.estimators.forecasts.quantiles import (
     QuantileForecast,
     log_quantiles,
 )
+from coilwatch.estimators.models.course import AdaptedModel
 from coilwatch.estimators.models.interface import Model
 from coilwatch.estimators.windowing.window import Windows
 
@@ -76,12 +77,10 @@ class MixtureModel:
         return np.hstack([model.update(beliefs[:, own], windows) for model, own in parts])
 
     def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
-        blended, shown, own_hours = np.zeros((len(beliefs), len(SCORES))), {}, {}
-        for name, (model, own) in self._members.items():
-            own_hours[name] = log_hours = log_quantiles(
-                model.forecast(beliefs[:, own], windows, 1e30)
-            )
-            weight = self._blend.weights[name]
+        blended, shown = np.zeros((len(beliefs), len(SCORES))), {}
+        own_hours = self._log_hours(beliefs, windows)
+        for name in self._members:
+            log_hours, weight = own_hours[name], self._blend.weights[name]
             blended += weight * tame(log_hours, SCORES)
             shown[name] = weight, np.minimum(np.exp(log_hours[:, HEADLINE]), horizon_hours)
         blended = self._blend.recalibrate(blended, SCORES)
@@ -103,6 +102,16 @@ class MixtureModel:
         """Those of the named members that it has, each with its own beliefs."""
         found = (self._members[name] for name in names if name in self._members)
         return [(model, beliefs[:, own]) for model, own in found]
+
+    def _log_hours(self, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
+        found = {}
+        for model, own in self.members(beliefs, ["adapted"]):
+            assert isinstance(model, AdaptedModel)
+            found["course"], found["adapted"] = model.plain_and_corrected(own, windows)
+        for name, (model, columns) in self._members.items():
+            if name not in found:
+                found[name] = log_quantiles(model.forecast(beliefs[:, columns], windows, 1e30))
+        return found
 
     def _parameters(self, name: str, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
         model, own = self._members[name]

@@ -87,6 +87,27 @@ def test_the_time_scale_gives_way_to_the_record(life_years):
     assert median == pytest.approx(left, rel=0.5)
 
 
+def on_an_even_scale(levels, step_hours):
+    """The forecast after each reading of an indicator that fails at 10."""
+    profile = Settings({"indicator": {"thresholds": [2, 4, 6, 8, 10]}}).profile("M")
+    model, windows = build_model(fleet_model_for(profile)), windows_of(levels, step_hours)
+    beliefs = follow(model, model.start()[None], windows, [len(windows)])
+    return model.forecast(beliefs, windows, 1e12)
+
+
+@pytest.mark.parametrize("life_years", [0.08, 0.8, 80])
+def test_a_few_readings_on_a_straight_path_set_the_time_scale(life_years):
+    found = on_an_even_scale(np.arange(1, 7) - 0.9, life_years * YEAR / 9.9)
+    low, median, high = found.quantile([0.05, 0.5, 0.95])[-1] / (life_years * YEAR * 4.9 / 9.9)
+    assert low < 1 < high < 5 * low
+    assert median == pytest.approx(1, rel=0.25)
+
+
+def test_any_indicator_that_stands_still_is_not_at_risk_after_its_first_months():
+    levels = np.random.default_rng(0).normal(1, 0.02, 730)
+    assert on_an_even_scale(levels, DAY).sf(HALF_YEAR)[90:].min() > 0.9
+
+
 def test_it_beats_the_table_and_a_trend_line_on_lives_that_it_has_not_seen():
     histories, scale = simulated_histories("gamma", 12, seed=5), Scale(PROFILE.indicator.thresholds)
     rows = [np.arange(1, each.living) for each in histories]
