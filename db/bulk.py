@@ -14,6 +14,8 @@ from coilwatch.db.upsert import upsert_columns
 from coilwatch.domain.arrays import Floats, Ints
 
 _COPY_START, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), struct.pack(">h", -1)
+_ROWS_PER_WRITE = 10_000
+"""The server works on one portion while the next is encoded."""
 
 
 class Labels(NamedTuple):
@@ -39,38 +41,45 @@ def insert_columns(connection: Connection, table: Table, columns: Sequence[Cells
     ]
     names = ", ".join(column.name for column, _ in given)
     statement = f"COPY {table.name} ({names}) FROM STDIN (FORMAT binary)"
-    rows, driver = _binary_rows(given), connection.dialect.loaded_dbapi
+    driver, first_cells = connection.dialect.loaded_dbapi, given[0][1]
+    count = len(first_cells.codes if isinstance(first_cells, Labels) else first_cells)
     cursor: Any = connection.connection.cursor()
     try:
         with cursor, cursor.copy(statement) as copy:
-            copy.write(_COPY_START + rows + _COPY_END)
+            copy.write(_COPY_START)
+            for first in range(0, count, _ROWS_PER_WRITE):
+                copy.write(_binary_rows(given, slice(first, first + _ROWS_PER_WRITE)))
+            copy.write(_COPY_END)
     except driver.Error as error:
         raise DBAPIError.instance(statement, None, error, driver.Error) from error
 
 
-def _binary_rows(given: Sequence[tuple[Column[Any], Cells]]) -> bytes:
+def _binary_rows(given: Sequence[tuple[Column[Any], Cells]], rows: slice) -> bytes:
     """PostgreSQL's binary COPY: each row is its number of fields, and each field its length (-1 for
     NULL) and its bytes. Fields are laid out at their widest, and the padding is then dropped."""
-    fields = [_field(column, cells) for column, cells in given]
+    fields = [_field(column, cells, rows) for column, cells in given]
     count = len(fields[0][0])
     parts = [_bytes_of(np.full(count, len(given)), ">i2")]
-    kept = [np.ones((count, 2), dtype=bool)]
     for lengths, padded in fields:
         parts += [_bytes_of(lengths, ">i4"), padded]
-        kept.append(np.arange(-4, padded.shape[1]) < np.maximum(lengths, 0)[:, None])
-    return bytes(np.hstack(parts)[np.hstack(kept)].data)
+    table = np.hstack(parts)
+    if all((lengths == padded.shape[1]).all() for lengths, padded in fields):
+        return table.tobytes()
+    kept = [np.ones((count, 2), dtype=bool)]
+    kept += [np.arange(-4, each.shape[1]) < np.maximum(used, 0)[:, None] for used, each in fields]
+    return bytes(table[np.hstack(kept)].data)
 
 
-def _field(column: Column[Any], cells: Cells) -> tuple[Ints, NDArray[np.uint8]]:
+def _field(column: Column[Any], cells: Cells, rows: slice) -> tuple[Ints, NDArray[np.uint8]]:
     if isinstance(cells, Labels):
-        encoded = [name.encode() for name in cells.names]
+        encoded, codes = [name.encode() for name in cells.names], cells.codes[rows]
         table = np.array(encoded, dtype=np.bytes_)
         lengths = np.array(list(map(len, encoded)), np.int64)
-        return lengths[cells.codes], _bytes_of(table, table.dtype.str)[cells.codes]
+        return lengths[codes], _bytes_of(table, table.dtype.str)[codes, : lengths.max()]
     kinds = {BigInteger: ">i8", SmallInteger: ">i2"}
     kind = next((code for sort, code in kinds.items() if isinstance(column.type, sort)), ">f8")
-    absent = np.isnan(cells)
-    padded = _bytes_of(np.where(absent, 0, cells), kind)
+    absent = np.isnan(cells[rows])
+    padded = _bytes_of(np.where(absent, 0, cells[rows]), kind)
     return np.where(absent, -1, padded.shape[1]), padded
 
 

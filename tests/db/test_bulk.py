@@ -41,6 +41,17 @@ def test_a_large_batch_stores_what_small_ones_do(location, plant_at, plant):
     assert large.history() == plant.history()
 
 
+@pytest.mark.parametrize("names", [["M1", "M2"], ["M1", "M22"]])
+def test_rows_of_one_width_or_of_several_arrive_whole_over_many_portions(location, names):
+    times = np.arange(25_000)
+    assets, sensors = Labels(names, times // 15_000), Labels([""], 0 * times)
+    with Database(location) as database, database.write() as connection:
+        columns = [assets, times, sensors, times / 4, None, None, None]
+        insert_columns(connection, tables.readings, columns)
+        stored = connection.exec_driver_sql("SELECT asset, time_us, sensor, level FROM readings")
+        assert set(stored) == {(names[n // 15_000], n, "", n / 4) for n in range(25_000)}
+
+
 def write_three(connection):
     names, sensors = Labels(NAMES, np.arange(3)), Labels([""], np.zeros(3, int))
     levels = np.array([1.5, np.nan, -0.25])
