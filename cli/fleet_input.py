@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from coilwatch.cli.context import Options
+from coilwatch.cli.options import Options
 from coilwatch.cli.output import print_note, progress_bar
 from coilwatch.domain.readings import Receipt
 from coilwatch.estimators.fitting.history import History

@@ -25,7 +25,7 @@ def show_fit(document: dict[str, Any]) -> None:
         print_table(headings, rows, right=headings[1:])
         print_text("")
     if indicators := sorted(document["indicators"], key=lambda each: -each["share"]):
-        rows = [[each["name"], f"{each['share']:.0%}"] for each in indicators]
+        rows = [[each["name"], f"{each['share']:z.0%}"] for each in indicators]
         print_table(["Indicator", "Share of the index"], rows, right=["Share of the index"])
         print_text("")
     for each in document["drivers"]:

@@ -1,90 +1,38 @@
-"""The entry point: shared options, command discovery and exit statuses."""
+"""The entry point, and its exit statuses."""
 
 import atexit
 import gc
-import importlib
 import io
 import os
-import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from coilwatch.cli import commands
-from coilwatch.cli.context import Options
+from coilwatch.cli.options import CONFIG_VARIABLE, DB_VARIABLE, Options, split_shared
 from coilwatch.cli.output import print_note
 from coilwatch.domain.errors import CoilwatchError, InputError
 from coilwatch.domain.secrets import redact
 
 _OLD_PROCESSOR = "Missing required CPU features"
-_SHARED_OPTIONS = ("--db", "--config")
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
+def _run(arguments: Sequence[str]) -> None:
+    """Scripts poll the fleet's status, and importing Typer would be a third of its time."""
+    shared, words = split_shared(arguments)
+    if words not in (["status"], ["status", "--json"]) or not all(shared.values()):
+        from coilwatch.cli.app import build_app
 
-        print(f"coilwatch {version('coilwatch')}")
-        raise typer.Exit
+        build_app(arguments)(list(arguments), prog_name="coilwatch")
+        return
+    gc.set_threshold(1_000_000)  # It ends before garbage matters.
+    from coilwatch.cli.status_view import show_status
 
-
-def _shared_options(
-    context: typer.Context,
-    db: Annotated[
-        str | None,
-        typer.Option(
-            envvar="COILWATCH_DB",
-            metavar="PATH_OR_URL",
-            help="The database.",
-            show_default="./coilwatch.db",
-        ),
-    ] = None,
-    config: Annotated[
-        Path | None,
-        typer.Option(
-            envvar="COILWATCH_CONFIG",
-            metavar="FILE",
-            help="The settings.",
-            show_default="./coilwatch.toml if it exists",
-        ),
-    ] = None,
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
-    ] = False,
-) -> None:
-    """Condition monitoring and remaining useful life (RUL) for motor insulation."""
-    context.obj = Options(db, config)
-
-
-def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
-    """With every command, unless `arguments` call one that has a module of its name."""
-    app = typer.Typer(
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-    )
-    app.callback()(_shared_options)
-    modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    called = _command_in(arguments).replace("-", "_")
-    for name in [called] if called in modules else modules:
-        importlib.import_module(f"{commands.__name__}.{name}").register(app)
-    return app
-
-
-def _command_in(arguments: Sequence[str]) -> str:
-    words = iter(arguments)
-    for word in words:
-        if word in _SHARED_OPTIONS:
-            next(words, None)
-        elif word.partition("=")[0] not in _SHARED_OPTIONS:
-            return word
-    return ""
+    config = shared.get("--config", os.environ.get(CONFIG_VARIABLE))
+    db = shared.get("--db", os.environ.get(DB_VARIABLE))
+    show_status(Options(db or None, Path(config) if config else None), None, "--json" in words)
+    sys.stdout.flush()
+    sys.exit(0)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -100,9 +48,9 @@ def main(arguments: list[str] | None = None) -> None:
     # Polars warns of this, and the process then dies of an illegal instruction.
     warnings.filterwarnings("error", _OLD_PROCESSOR, RuntimeWarning)
     try:
-        build_app(sys.argv[1:] if arguments is None else arguments)(
-            arguments, prog_name="coilwatch"
-        )
+        _run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except RuntimeWarning as warning:
         if not str(warning).startswith(_OLD_PROCESSOR):
             raise

@@ -1,6 +1,9 @@
 """Where the modules and names of earlier releases are today."""
 
 MOVED = {
+    "cli.context:DEFAULT_CONFIG": "cli.options:DEFAULT_CONFIG",
+    "cli.context:DEFAULT_DB": "cli.options:DEFAULT_DB",
+    "cli.main:build_app": "cli.app:build_app",
     "cli.views:NO_DATA": "cli.output:NO_DATA",
     "alerts.channels:LIVELY_STEPS": "estimators.windowing.repeats:STEPS_KEPT",
     "alerts.channels:STUCK_READINGS": "estimators.windowing.repeats:STUCK_READINGS",

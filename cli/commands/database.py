@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from coilwatch.cli.context import DEFAULT_DB, options_of
+from coilwatch.cli.context import options_of
+from coilwatch.cli.options import DEFAULT_DB
 from coilwatch.cli.output import print_text
 from coilwatch.domain.errors import InputError
 

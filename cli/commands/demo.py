@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from coilwatch.cli.context import JsonFlag, Options, options_of
+from coilwatch.cli.context import JsonFlag, options_of
 from coilwatch.cli.listening import DEFAULT_HOST, DEFAULT_PORT, HostOption, PortOption
 from coilwatch.cli.logs import Level, logging_at
+from coilwatch.cli.options import Options
 from coilwatch.cli.output import print_json_list, print_text, progress_bar
 
 if TYPE_CHECKING:

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from coilwatch.cli.context import DEFAULT_CONFIG, options_of
+from coilwatch.cli.context import options_of
+from coilwatch.cli.options import DEFAULT_CONFIG
 from coilwatch.cli.output import print_text
 from coilwatch.domain.errors import InputError
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from coilwatch.cli.context import JsonFlag, Options, options_of
+from coilwatch.cli.context import JsonFlag, options_of
+from coilwatch.cli.options import Options
 from coilwatch.cli.output import print_json_list, print_note, print_table, print_text
 from coilwatch.domain.alert import Alert, AuditEntry
 from coilwatch.domain.errors import CoilwatchError, InputError

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coilwatch.cli.context import DEFAULT_DB, JsonFlag, Options, options_of
+from coilwatch.cli.context import JsonFlag, options_of
+from coilwatch.cli.options import DEFAULT_DB, Options
 from coilwatch.cli.output import print_json, print_note, print_text
 from coilwatch.domain.errors import CoilwatchError, InputError
 

@@ -163,11 +163,34 @@ def test_an_unusable_file_stops_the_load_before_anything_is_stored(coilwatch):
 
 def test_help_loads_no_numerical_or_database_package():
     check = (
-        "import sys; from coilwatch.cli.main import build_app; build_app();"
+        "import sys; from coilwatch.cli.app import build_app; build_app();"
         "print(*{'numpy', 'scipy', 'sqlalchemy', 'faust'} & set(sys.modules))"
     )
     result = subprocess.run([sys.executable, "-c", check], capture_output=True, check=True)
     assert result.stdout.strip() == b""
+
+
+@pytest.mark.parametrize(
+    ("shared", "variables"),
+    [
+        (["--db", "a.db", "--config=a.toml"], {"COILWATCH_DB": "other.db"}),
+        ([], {"COILWATCH_DB": "a.db", "COILWATCH_CONFIG": "a.toml"}),
+        (["--db=a.db"], {"COILWATCH_CONFIG": ""}),
+        (["--config", "absent.toml"], {}),
+        (["--config", "."], {}),
+    ],
+)
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_status_says_the_same_with_and_without_typer(
+    coilwatch, monkeypatch, shared, variables, flags
+):
+    coilwatch("--db", "a.db", "ingest", write_lines(Path("a.jsonl"), [reading(0, 3)]))
+    Path("a.toml").write_text('[model]\nkind = "markov"\n')
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    direct = coilwatch(*shared, "status", *flags)
+    assert direct == coilwatch(*shared, "status", *flags, "--")
+    assert ("M1" in direct.out) == (direct.status == 0)
 
 
 def test_a_held_alert_is_explained_beside_an_action_of_none(coilwatch):

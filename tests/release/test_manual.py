@@ -3,7 +3,7 @@ from pathlib import Path
 
 import typer
 
-from coilwatch.cli.main import build_app
+from coilwatch.cli.app import build_app
 
 ROOT = Path(__file__).resolve().parents[2]
 DOCS = sorted((ROOT / "docs").glob("*.md"))

@@ -11,7 +11,7 @@ import typer
 from sqlalchemy import inspect
 
 from coilwatch.alerts.senders import with_link
-from coilwatch.cli.main import build_app
+from coilwatch.cli.app import build_app
 from coilwatch.domain.settings.root import Document, Settings
 from coilwatch.domain.settings.section import fields_of, is_section
 from coilwatch.stream.kafka.client import kafka_settings
