@@ -26,6 +26,8 @@ from coilwatch.stream.kafka.continuity import Bookmark, LogChecker
 
 _BYTES_PER_EVENT = 250_000
 _RETRY_AFTER_S = 0.2
+_FETCH_EVERY_S, _FEWEST_IN_BACKLOG = 0.2, 1000
+"""Each fetch costs a check of each partition, so a steady trickle is gathered for a moment."""
 _MARKERS = 1
 """The end of a transaction takes up an offset."""
 _REPLACED = (
@@ -76,6 +78,7 @@ class Consumer(aiokafka.Consumer):
         """By their `id`, in order."""
         self._uncommitted: dict[TP, Bookmark] = {}
         self._must_seek = False
+        self._next_fetch_s = 0.0
         self._checker: LogChecker | None = None
 
     def note_stored(self, messages: Iterable[Message]) -> None:
@@ -162,6 +165,7 @@ class Consumer(aiokafka.Consumer):
         return message
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+        await asyncio.sleep(max(self._next_fetch_s - time.monotonic(), 0))
         if self._must_seek:
             await self._return_to_committed()
             return {}
@@ -170,6 +174,9 @@ class Consumer(aiokafka.Consumer):
         if self._must_seek:  # They may be from another position, or of another assignment.
             return {}
         self.fetched_at_s = time.monotonic()
+        taken = [each.serialized_value_size for own in records.values() for each in own]
+        if 0 < len(taken) < _FEWEST_IN_BACKLOG and sum(taken) < _BYTES_PER_EVENT:
+            self._next_fetch_s = self.fetched_at_s + _FETCH_EVERY_S
         sound = await asyncio.gather(*(self._follows(tp, own[0]) for tp, own in records.items()))
         found = {}
         for (tp, own), follows in zip(records.items(), sound, strict=True):
