@@ -63,7 +63,9 @@ def query_spans(
         SELECT found.*
         FROM unnest(%s::text[], %s::int8[], %s::int8[]) AS spans (asset, since_us, until_us),
         LATERAL (SELECT {columns} FROM {table} WHERE {condition} OFFSET 0) AS found"""
-    return connection.exec_driver_sql(query, tuple(map(list, zip(*spans, strict=True)))).all()
+    names, *times = zip(*spans, strict=True)
+    literals = (f"{{{','.join(map(str, each))}}}" for each in times)  # Faster than the driver's.
+    return connection.exec_driver_sql(query, (list(names), *literals)).all()
 
 
 def is_sqlite(connection: Connection) -> bool:

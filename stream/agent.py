@@ -155,12 +155,12 @@ async def _commit_waiting(
 
 
 def _portions(arrivals: Sequence[_Arrival]) -> Iterator[Sequence[_Arrival]]:
-    first = size = 0
+    first = size = count = 0
     for end, arrival in enumerate(arrivals, start=1):
-        size += arrival.size
-        if size >= BYTES_PER_TRANSACTION or end == len(arrivals):
+        size, count = size + arrival.size, count + len(arrival.messages)
+        if size >= BYTES_PER_TRANSACTION or count >= MESSAGES_PER_BATCH or end == len(arrivals):
             yield arrivals[first:end]
-            first, size = end, 0
+            first, size, count = end, 0, 0
 
 
 async def _commit(

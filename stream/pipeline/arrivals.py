@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from coilwatch.db.assets import AssetRecord
 from coilwatch.db.checkpoints import Checkpoint, latest_checkpoints
 from coilwatch.db.events import load_events
+from coilwatch.db.readings import Spans, load_readings
 from coilwatch.domain.events import Event
 from coilwatch.domain.readings import LEVEL, STATE, TEMPERATURE, Readings
 from coilwatch.domain.time import END_US
@@ -66,6 +67,16 @@ def spans_to_compare(
             since, until = time_us[np.append(0, cuts + 1)], time_us[np.append(cuts, -1)] + 1
             spans += [(asset, a, b) for a, b in np.column_stack([since, until]).tolist()]
     return spans
+
+
+def with_reloaded(connection: Connection, readings: Readings, spans: Spans) -> Readings:
+    """The readings of the spans' assets are replaced by those that are stored in the spans."""
+    if not spans:
+        return readings
+    is_reloaded = np.isin(readings.asset_names, [asset for asset, _, _ in spans])
+    kept = readings.take(~is_reloaded[readings.asset])
+    both = Readings.concatenate([kept, load_readings(connection, spans)])
+    return both.take(both.order())
 
 
 def unstored_events(connection: Connection, events: Sequence[Event]) -> list[Event]:

@@ -22,6 +22,9 @@ from coilwatch.stream.assessing.assessors import Assessors
 from coilwatch.stream.assessing.kept_windows import restate_checkpoint
 from coilwatch.stream.pipeline.unassessed import finding_unassessable
 
+_ASSETS_AT_ONCE = 1000
+"""This bounds the memory that a batch takes."""
+
 
 def resume_from(
     connection: Connection,
@@ -82,12 +85,12 @@ def assess_stretches(
     readings: Readings,
 ) -> tuple[dict[str, list[Assessment]], list[Checkpoint]]:
     """Stores what it returns. Raises StallError for assets that cannot be assessed."""
-    groups: defaultdict[Assessor, dict[str, Stretch]] = defaultdict(dict)
-    for asset, stretch in stretches.items():
-        groups[assessors[asset]][asset] = stretch
+    groups: defaultdict[tuple[Assessor, int], dict[str, Stretch]] = defaultdict(dict)
+    for number, (asset, stretch) in enumerate(stretches.items()):
+        groups[assessors[asset], number // _ASSETS_AT_ONCE][asset] = stretch
     made: dict[str, list[Assessment]] = {}
     taken = []
-    for assessor, group in groups.items():
+    for (assessor, _), group in groups.items():
         alone = partial(_assess_alone, assessor, group, readings)
         with computing(connection), finding_unassessable(group, alone):
             assessments, checkpoints = assessor.assess(group, readings)

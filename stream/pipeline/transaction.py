@@ -27,7 +27,7 @@ from coilwatch.stream.pipeline import arrivals
 from coilwatch.stream.pipeline.admission import admit, assets_of, within_encoding
 from coilwatch.stream.pipeline.held_input import readings_in_effect, taking_effect
 from coilwatch.stream.pipeline.merge import Merge, merge
-from coilwatch.stream.pipeline.postponement import routine_assets
+from coilwatch.stream.pipeline.postponement import recent_spans, routine_assets
 from coilwatch.stream.pipeline.reassessment import ASSETS_PER_PAGE
 from coilwatch.stream.pipeline.recomputer import Recomputer
 from coilwatch.stream.pipeline.restatement import BEFORE_ALL_INPUT_US
@@ -179,7 +179,9 @@ class Pipeline:
         records = {asset: known.get(asset) or AssetRecord(asset) for asset in earliest_us}
         in_order = arrivals.in_order_assets(connection, self.assessors, records, earliest_us)
         spans = arrivals.spans_to_compare(self.assessors, incoming, in_order)
-        merged = merge(load_readings(connection, spans), batch.readings, overwrite=replace)
+        recent_us = recent_spans(records, in_order, incoming) if self.postpones else {}
+        narrowed = [(asset, recent_us.get(asset, since), until) for asset, since, until in spans]
+        merged = merge(load_readings(connection, narrowed), batch.readings, overwrite=replace)
         new_readings = merged.readings.take(merged.changed)
         new_events = arrivals.unstored_events(connection, batch.events)
         counts = RowCounts(batch, merged, new_events)
@@ -195,7 +197,9 @@ class Pipeline:
             made_up_us = {
                 a: changed[a].as_of_us or 0 for a in since_us if changed[a].postponed_at_us
             }
-            at_hand = readings_in_effect(merged.readings, records)
+            lacking = [span for span in spans if span[0] in recent_us and span[0] in since_us]
+            at_hand = arrivals.with_reloaded(connection, merged.readings, lacking)
+            at_hand = readings_in_effect(at_hand, records)
             judged, made = self.recomputer.reassess(
                 connection, records, since_us, in_order, at_hand
             )

@@ -86,6 +86,16 @@ def test_news_is_judged_at_once(worker, news):
     assert [(each.asset, each.policy) for each in worker.plant.alerts()] == [(asset, "failed")]
 
 
+def test_news_late_in_a_turn_is_assessed_with_all_of_its_block(worker, plant):
+    rounds = [second(number) for number in range(1, 9)]
+    for rows in rounds[:-1]:
+        worker.send(rows)
+    rounds[-1] = [row | {"state": 4} for row in rounds[-1]]
+    assert not worker.send(rounds[-1])
+    plant.send([row for rows in rounds for row in rows])
+    assert worker.plant.history() == plant.history()
+
+
 def test_a_small_batch_is_assessed_at_once_and_so_is_any_after_the_chore_stops(worker):
     worker.send(second(0))
     assert not worker.send(second(0.001)[1:])
