@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from sqlalchemy import BigInteger, Column, Connection, SmallInteger, Table
 from sqlalchemy.exc import DBAPIError
 
 from coilwatch.db.dialect import is_sqlite
-from coilwatch.db.upsert import upsert_columns
+from coilwatch.db.upsert import into_sqlite
 from coilwatch.domain.arrays import Floats, Ints
 
 _COPY_START, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), struct.pack(">h", -1)
+_SHORTEST_RUN = 10_000
 _ROWS_PER_WRITE = 10_000
 """The server works on one portion while the next is encoded."""
 
@@ -29,16 +31,37 @@ class Labels(NamedTuple):
 
 
 Cells = Labels | Floats | Ints
+_Given = Sequence[tuple[Column[Any], Cells]]
 
 
 def insert_columns(connection: Connection, table: Table, columns: Sequence[Cells | None]) -> None:
     """All of the table's columns, in order. None stands for one that is all NULL, as NaN does."""
-    if is_sqlite(connection):
-        upsert_columns(connection, table, [c if c is None else c.tolist() for c in columns])
-        return
     given = [
         (c, cells) for c, cells in zip(table.columns, columns, strict=True) if cells is not None
     ]
+    (_in_runs if is_sqlite(connection) else _copy)(connection, table, given)
+
+
+def _in_runs(connection: Connection, table: Table, given: _Given) -> None:
+    """Binding text is most of the work. So a long run of rows with one first label, the asset's
+    name, goes by itself, and any label that is the same throughout a run is bound once."""
+    first = given[0][1]
+    codes = first.codes if isinstance(first, Labels) else np.zeros(len(first))
+    cuts = np.flatnonzero(np.diff(codes)) + 1
+    cuts = cuts if len(codes) > _SHORTEST_RUN * len(cuts) else cuts[:0]
+    for start, end in pairwise([0, *cuts.tolist(), len(codes)] if len(codes) else []):
+        common, varying = {}, []
+        for column, cells in given:
+            if not isinstance(cells, Labels):
+                varying.append((column, cells[start:end].tolist()))
+            elif np.ptp(own := cells.codes[start:end]):
+                varying.append((column, Labels(cells.names, own).tolist()))
+            else:
+                common[column.name] = cells.names[own[0]]
+        into_sqlite(connection, table, varying, common)
+
+
+def _copy(connection: Connection, table: Table, given: _Given) -> None:
     names = ", ".join(column.name for column, _ in given)
     statement = f"COPY {table.name} ({names}) FROM STDIN (FORMAT binary)"
     driver, first_cells = connection.dialect.loaded_dbapi, given[0][1]
@@ -54,7 +77,7 @@ def insert_columns(connection: Connection, table: Table, columns: Sequence[Cells
         raise DBAPIError.instance(statement, None, error, driver.Error) from error
 
 
-def _binary_rows(given: Sequence[tuple[Column[Any], Cells]], rows: slice) -> bytes:
+def _binary_rows(given: _Given, rows: slice) -> bytes:
     """PostgreSQL's binary COPY: each row is its number of fields, and each field its length (-1 for
     NULL) and its bytes. Fields are laid out at their widest, and the padding is then dropped."""
     fields = [_field(column, cells, rows) for column, cells in given]

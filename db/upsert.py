@@ -5,7 +5,7 @@ the database's.
 """
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -39,11 +39,10 @@ def upsert_columns(
         for column, cells in zip(table.columns, columns, strict=True)
         if cells is not None
     ]
-    target = f"{table.name} ({', '.join(column.name for column, _ in given)})"
     if is_sqlite(connection):
-        _into_sqlite(connection, target, given)
+        into_sqlite(connection, table, given)
     else:
-        _into_postgres(connection, table, target, given)
+        _into_postgres(connection, table, given)
 
 
 def _encoded(column: Column[Any], cells: Sequence[Any]) -> Sequence[Any]:
@@ -60,9 +59,13 @@ def _encoded(column: Column[Any], cells: Sequence[Any]) -> Sequence[Any]:
     return cells
 
 
-def _into_sqlite(connection: Connection, target: str, given: _Given) -> None:
-    """Many rows to a statement, which is twice as fast as one."""
-    width = len(given)
+def into_sqlite(
+    connection: Connection, table: Table, given: _Given, common: Mapping[str, object] = {}
+) -> None:
+    """Many rows to a statement, which is twice as fast as one. Values that are `common` to all rows
+    are bound once, by their column's name."""
+    names, width = [*common, *(column.name for column, _ in given)], len(given)
+    start = f"INSERT OR REPLACE INTO {table.name} ({', '.join(names)})"
     flat: list[Any] = [None] * (width * len(given[0][1]))
     for place, (column, cells) in enumerate(given):
         # The driver binds a number several times faster than a truth value.
@@ -75,12 +78,14 @@ def _into_sqlite(connection: Connection, target: str, given: _Given) -> None:
         starts = range(first, len(flat) - size + 1, size or 1)
         if size and starts:
             rows = ", ".join([f"({', '.join('?' * width)})"] * (size // width))
-            groups = [tuple(flat[start : start + size]) for start in starts]
-            connection.exec_driver_sql(f"INSERT OR REPLACE INTO {target} VALUES {rows}", groups)
+            source = f"SELECT {'?, ' * len(common)}* FROM (VALUES {rows})"
+            groups = [(*common.values(), *flat[at : at + size]) for at in starts]
+            connection.exec_driver_sql(f"{start} {source if common else f'VALUES {rows}'}", groups)
             first = starts[-1] + size
 
 
-def _into_postgres(connection: Connection, table: Table, target: str, given: _Given) -> None:
+def _into_postgres(connection: Connection, table: Table, given: _Given) -> None:
+    target = f"{table.name} ({', '.join(column.name for column, _ in given)})"
     arrays, values = zip(*(_array(column, cells) for column, cells in given), strict=True)
     key = ", ".join(column.name for column in table.primary_key)
     rest = ", ".join(f"{c.name} = excluded.{c.name}" for c in table.columns if not c.primary_key)

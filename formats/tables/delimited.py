@@ -149,6 +149,12 @@ def _chunks(content: Content, offset: int, heading: Heading, separator: str) -> 
         line += len(ends)
 
 
+def _with_line_feeds(block: bytes) -> bytes:
+    if b"\r" not in (usual := block.replace(b"\r\n", b"\n")):
+        return usual
+    return block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
 def _blocks(content: Content, offset: int) -> Iterator[tuple[bytes, int]]:
     """Whole lines that end in a line feed. A quoted line break stays inside its block."""
     held = b""
@@ -156,7 +162,7 @@ def _blocks(content: Content, offset: int) -> Iterator[tuple[bytes, int]]:
         is_first, offset = offset == 0, offset + len(block)
         block = held + (block.removeprefix(b"\xef\xbb\xbf") if is_first else block)
         if b"\r" in block:
-            block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            block = _with_line_feeds(block)
         held = b""
         if offset == content.size:
             block = block.rstrip(b"\x1a\n") + b"\n"
