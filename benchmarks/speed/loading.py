@@ -17,7 +17,7 @@ from coilwatch.db.database import Database
 from coilwatch.domain.readings import Readings
 from coilwatch.domain.time import DAY_US, HOUR_US
 
-ROUNDS = 3
+ROUNDS = 5
 PLAIN = Path(__file__).with_name("plain.py")
 
 
