@@ -40,7 +40,7 @@ async def serve_following_choices(
             _log.info("using what was chosen in the dashboard", extra={"fields": fields})
         ending = _Ending(stop)
         watch = Chore("settings", _Watch(database, settings, ending), _LOOK_EVERY_S)
-        relay = asyncio.create_task(ending.relay())
+        relay = asyncio.create_task(ending.relay(listener))
         try:
             with listener.dup() as own:  # The server closes the socket that it is given.
                 pipeline = Pipeline(database, settings)
@@ -64,8 +64,10 @@ class _Ending(asyncio.Event):
         """From any thread."""
         self._home.call_soon_threadsafe(super().set)
 
-    async def relay(self) -> None:
+    async def relay(self, listener: socket.socket) -> None:
+        """At the last end the port is closed at once, as nobody will answer on it again."""
         await self._stop.wait()
+        listener.close()
         self.set()
 
 

@@ -191,5 +191,6 @@ def test_a_newcomer_goes_from_an_export_to_their_motors(plant, following, visit)
         expect(page.locator(".fleet tbody tr")).to_contain_text(
             re.compile(r"K 1.*Average.*mV Q3", re.S)
         )
+        page.close()  # It would go on asking a server that is stopping.
     page.console[:] = [line for line in page.console if "status of 422" not in line]
     assert plant.status("K 1").as_document()["as_of"] == "2020-02-02T18:00:00Z"
