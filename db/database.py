@@ -23,6 +23,8 @@ SCHEMA_REVISION = max(path.name[1:5] for path in MIGRATIONS.glob("versions/r*.py
 """Read from the names of the files, since importing Alembic would slow every start."""
 USUAL_LOG_BYTES = 32_000_000
 _LOCK_WAIT_S = 120
+_MIGRATING = threading.Lock()
+"""Alembic keeps its connection in a module, so two threads would use each other's."""
 
 
 class DatabaseUnavailableError(CoilwatchError):
@@ -136,7 +138,7 @@ class Database:
         from alembic.config import Config
         from alembic.util import CommandError
 
-        with self.write() as connection:
+        with self.write() as connection, _MIGRATING:
             config = Config(attributes={"connection": connection})
             config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
             try:

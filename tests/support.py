@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import threading
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
@@ -36,6 +37,9 @@ def write_lines(path, rows):
     return path
 
 
+_CREATING = threading.Lock()
+
+
 @cache
 def _new_database():
     """Copying one takes a hundredth of the time that the migrations do."""
@@ -47,8 +51,9 @@ def _new_database():
 class Plant:
     def __init__(self, location, settings=None, base=None):
         """`base` holds the tables that `settings` lacks, across restarts too."""
-        if isinstance(location, Path) and not location.exists():
-            location.write_bytes(_new_database())
+        with _CREATING:
+            if isinstance(location, Path) and not location.exists():
+                location.write_bytes(_new_database())
         self.database, self._base = Database(location), base or {}
         self.restart(settings)
 
