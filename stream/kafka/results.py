@@ -10,6 +10,7 @@ from coilwatch.db.database import Database
 from coilwatch.domain.assessment import Assessment
 from coilwatch.stream.assessing.assessors import Assessors
 from coilwatch.stream.kafka.client import Record
+from coilwatch.stream.pipeline.restatement import announced_since
 from coilwatch.stream.pipeline.transaction import Outcome, Pipeline
 
 
@@ -17,6 +18,7 @@ def assessment_records(pipeline: Pipeline, outcomes: Sequence[Outcome]) -> list[
     """Those of the windows that the input falls in, whether it was new or not.
 
     Input that comes again after a crash is not assessed again, so its assessments are looked up.
+    Those that are pending are left to the chore that makes them.
     """
     found: list[Assessment] = []
     for outcome in outcomes:
@@ -24,7 +26,10 @@ def assessment_records(pipeline: Pipeline, outcomes: Sequence[Outcome]) -> list[
         for asset, (first_us, last_us) in _windows(outcome, pipeline.assessors).items():
             if made := outcome.assessments.get(asset):
                 found += [each for each in made if first_us <= each.window_start_us <= last_us]
-            elif asset not in outcome.restating and asset not in outcome.postponed:
+                continue
+            if (pending_us := outcome.pending_since_us.get(asset)) is not None:
+                last_us = min(last_us, pipeline.assessors[asset].window_start(pending_us) - 1)
+            if first_us <= last_us:
                 to_look_up.append((asset, first_us, last_us))
         if to_look_up:
             with pipeline.database.read() as connection:
@@ -33,10 +38,8 @@ def assessment_records(pipeline: Pipeline, outcomes: Sequence[Outcome]) -> list[
 
 
 def restated_records(database: Database, record: AssetRecord) -> list[Record]:
-    """What a restatement changed or added. After new settings or a new model, only the latter."""
-    since_us = record.judged_until_us if record.restating_afresh else record.restating_since_us
     with database.read() as connection:
-        return records_of(assessment_history(connection, record.name, since_us))
+        return records_of(assessment_history(connection, record.name, announced_since(record)))
 
 
 def records_of(assessments: Iterable[Assessment]) -> list[Record]:

@@ -125,6 +125,16 @@ def begin_restating(record: AssetRecord, since_us: int, *, afresh: bool) -> None
     record.restating_afresh |= afresh
 
 
+def announced_since(record: AssetRecord) -> int:
+    """The time from which a restatement is news: what it changes or adds, and after new settings
+    or a new model only the latter. It can move back as the steps are taken."""
+    assert record.restating_since_us is not None
+    assert record.stalled_since_us is not None
+    if record.restating_afresh or record.stalled_since_us == BEFORE_ALL_INPUT_US:
+        return BEGINNING_US if record.judged_until_us is None else record.judged_until_us
+    return min(record.restating_since_us, record.stalled_since_us)
+
+
 def prepare_step(
     connection: Connection, assessors: Assessors, record: AssetRecord, size: StepSize
 ) -> PreparedStep | None:

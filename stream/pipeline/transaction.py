@@ -1,7 +1,7 @@
 """The way of a reading: store, window, estimate, assess and alert, in one transaction."""
 
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -30,7 +30,7 @@ from coilwatch.stream.pipeline.merge import Merge, merge
 from coilwatch.stream.pipeline.postponement import recent_spans, routine_assets
 from coilwatch.stream.pipeline.reassessment import ASSETS_PER_PAGE
 from coilwatch.stream.pipeline.recomputer import Recomputer
-from coilwatch.stream.pipeline.restatement import BEFORE_ALL_INPUT_US
+from coilwatch.stream.pipeline.restatement import BEFORE_ALL_INPUT_US, announced_since
 from coilwatch.stream.pipeline.row_counts import RowCounts
 from coilwatch.stream.pipeline.stretches import note_assessed
 
@@ -46,8 +46,9 @@ class Outcome:
     """For each asset whose input was new and in order, all that the input bears on."""
     restating: Sequence[str] = ()
     """The assets whose history the transaction left to be restated."""
-    postponed: Collection[str] = ()
-    """Those whose assessment it put off."""
+    pending_since_us: Mapping[str, int] = field(default_factory=dict)
+    """For those, and for those whose assessment is put off, the time from which the stored
+    assessments are yet to be replaced and announced."""
     made_up_since_us: Mapping[str, int] = field(default_factory=dict)
     """For those whose assessment had been put off and now is not, their last one before."""
 
@@ -204,7 +205,8 @@ class Pipeline:
                 connection, records, since_us, in_order, at_hand
             )
         self._note_loading(connection, list(changed.values()), began_s)
-        return Outcome(counts, alerts + judged, batch, made, _restating(records), later, made_up_us)
+        restating, pending_us = _restating(records), _pending_since(records)
+        return Outcome(counts, alerts + judged, batch, made, restating, pending_us, made_up_us)
 
     def _postpone(
         self,
@@ -286,3 +288,8 @@ class Pipeline:
 
 def _restating(records: Mapping[str, AssetRecord]) -> list[str]:
     return [asset for asset, record in records.items() if record.restating_since_us is not None]
+
+
+def _pending_since(records: Mapping[str, AssetRecord]) -> dict[str, int]:
+    put_off = {a: each.as_of_us or 0 for a, each in records.items() if each.postponed_at_us}
+    return put_off | {asset: announced_since(records[asset]) for asset in _restating(records)}

@@ -2,13 +2,15 @@ import asyncio
 import json
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats.messages import Message
 from coilwatch.stream.agent import commit_messages
-from coilwatch.stream.kafka.results import assessment_records
+from coilwatch.stream.kafka.results import assessment_records, restated_records
 from coilwatch.stream.kafka.sink import KafkaSink
+from coilwatch.stream.pipeline.background import BackgroundWork
 from coilwatch.stream.pipeline.transaction import Pipeline
 from support import DAY, reading, series
 
@@ -61,3 +63,24 @@ def test_a_short_message_does_not_overtake_a_long_one():
 
     asyncio.run(run())
     assert sent == ["long", "short"]
+
+
+@pytest.mark.parametrize("new_settings", [None, {"maintenance": {"interval": "1y"}}])
+def test_input_that_comes_again_is_published_although_the_rest_of_its_batch_is_restated(
+    plant, new_settings
+):
+    rows = series(np.linspace(3, 9, 200), DAY)
+    plant.send(rows[:40])  # As by a worker that died between its commit and its publishing.
+    if new_settings:
+        plant.restart(new_settings)
+    restated = []
+    work = BackgroundWork(
+        plant.pipeline, lambda record: restated.extend(restated_records(plant.database, record))
+    )
+    at_once = published(plant, rows)
+    assert plant.sql("SELECT name FROM assets WHERE restating_since IS NOT NULL") == [("M1",)]
+    assert not all(work.advance() for _ in range(100))
+    by_time = {each["as_of"]: each for each in [*at_once, *(json.loads(v) for _, v in restated)]}
+    stored = [each.as_document() for each in plant.history()]
+    assert list(by_time) == [each["as_of"] for each in stored]
+    assert new_settings or list(by_time.values()) == stored

@@ -29,7 +29,7 @@ class Worker:
         commit_messages(pipeline, [Message(json.dumps(rows).encode(), "test")], outcomes)
         for _, record in assessment_records(pipeline, outcomes):
             self._note(json.loads(record))
-        return outcomes[0].postponed
+        return set(outcomes[0].pending_since_us)
 
     def go_quiet(self):
         self.now_us += postponement.LONGEST_WAIT_US
@@ -117,3 +117,12 @@ def test_a_restart_with_other_settings_makes_up_for_what_was_put_off(worker, pla
     assert not all(restating.advance() for _ in range(100))
     plant.send(rows)
     assert worker.plant.history() == plant.history()
+
+
+def test_input_that_comes_again_publishes_its_closed_windows_and_not_the_one_put_off(worker):
+    rows = [*second(0), *second(86_400), *second(86_400.001)]
+    worker.send(rows[:16])
+    assert len(worker.send(rows[16:])) == len(MOTORS)
+    worker.published.clear()
+    worker.send(rows)
+    assert sorted(worker.published) == [(name, "2010-01-01") for name in MOTORS]
