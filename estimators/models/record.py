@@ -175,7 +175,8 @@ class Summary:
     slope_sds: Floats
     scatters: Floats
     level: Floats
-    """The end of the longest line that the shorter ones do not contradict."""
+    """The end of the longest line that the shorter ones do not contradict, kept within the recent
+    levels: a line through a few readings that flatten ends above them all."""
     level_sd: Floats
 
     @classmethod
@@ -191,5 +192,7 @@ class Summary:
             agreed = np.clip(ends[:, line], level - level_sd, level + level_sd)
             closer = np.minimum(2 * mean_sds[:, line], level_sd)
             level, level_sd = agreed, np.where(agreed == ends[:, line], closer, level_sd)
+        recent = np.column_stack([facts.last, ends[:, -1], lines.level[:, 2:]])
+        level = np.clip(level, recent.min(axis=1), recent.max(axis=1))
         slope_sds = mean_sds / np.sqrt(lines.hours_variance + 1e-30)
         return cls(facts, lines.level, ends, slopes, slope_sds, scatters, level, level_sd)

@@ -145,6 +145,13 @@ def test_the_longest_line_of_a_record_is_the_least_squares_line():
     assert (summary.slopes[0, 0], summary.ends[0, 0]) == pytest.approx((slope, end))
 
 
+def test_a_few_readings_that_flatten_below_the_limit_are_not_taken_to_be_past_it():
+    records = np.zeros((1, record.SIZE))
+    for at, level in enumerate([0, 0.5, 0.75, 0.87, 0.92, 0.94]):
+        records = record.extend(records, np.array([at * 1e3]), np.array([level]), np.array([True]))
+    assert record.Summary.of(records).level[0] == pytest.approx(0.94, abs=0.03)
+
+
 def test_the_markov_model_keeps_the_version_that_it_had_in_the_first_release():
     profile = Settings({"model": {"kind": "markov"}}).profile("M")
     assert fleet_model_for(profile).version == "markov-84547a875bc5"
