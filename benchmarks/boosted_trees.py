@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from measured_sets import read_set
 from no_failures import forecasts
-from scored_fleets import Fleet, measured
+from scored_fleets import Fleet, stretched
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from coilwatch.domain.time import YEAR_HOURS
@@ -65,7 +66,7 @@ def compare(fleet: Fleet) -> tuple[float, float]:
 if __name__ == "__main__":
     found = []
     for name in sys.argv[2:] or SETS:
-        found.append(compare(measured(name, Path(sys.argv[1]), 0.8 * YEAR_HOURS)))
+        found.append(compare(stretched(read_set(name, Path(sys.argv[1])), 0.8 * YEAR_HOURS)))
         print(f"| {name} | {found[-1][0]:.2f} ({found[-1][1]:.0%}) |", flush=True)
     ratios, coverage = np.transpose(found)
     print(f"| Mean | {np.exp(np.log(ratios).mean()):.2f} ({coverage.mean():.0%}) |")

@@ -13,7 +13,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from scored_fleets import MEASURED, measured
+from measured_sets import MEASURED, read_set
+from scored_fleets import stretched
 
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
@@ -112,7 +113,7 @@ def main() -> None:
         ratios = [report(f"{c} {seed}", simulated(c, seed), Profile(), peer) for c in COURSES]
         print(f"Geometric mean of auto, seed {seed}: {math.prod(ratios) ** (1 / len(ratios)):.3f}")
     for name in MEASURED if options.measured else ():
-        fleet = measured(name, options.measured, 0.8 * YEAR_HOURS)
+        fleet = stretched(read_set(name, options.measured), 0.8 * YEAR_HOURS)
         report(name, cross_validation(fleet.histories, 5), fleet.profile, options.surpyval)
 
 

@@ -1,7 +1,7 @@
 """Scores the forecast for a plant that has never had a failure: with no fit, and with a fit to six.
 
     python benchmarks/no_failures.py [--stated-life FACTOR] [--failures N] [SEED ...]
-    python benchmarks/no_failures.py --measured FOLDER [--life-years Y] [--failures N]
+    python benchmarks/no_failures.py --measured FOLDER... [--life-years Y] [--failures N]
 
 Without FOLDER it scores simulated fleets, with the forecasts of all seeds pooled.
 
@@ -16,8 +16,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
+from measured_sets import read_sets
 from msgspec.structs import replace
-from scored_fleets import MEASURED, WITHOUT_LIMIT, Fleet, measured, simulated, watched_until
+from scored_fleets import Fleet, simulated, stretched, watched_until
 
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.time import YEAR_HOURS
@@ -33,6 +34,7 @@ from coilwatch.stream.learning.backtest import STEPS_PER_LIFE, scored_rows
 
 PLANT, MOST_PLANTS, FITTED_AT = 6, 8, 0.7
 """A plant is fitted at this share of the age at which its first unit will fail."""
+LIFE_YEARS = 0.8
 COLUMNS = "No fit", "Six, fitted", "The same six, no fit", "Later units, fitted"
 NO_TRIALS = np.empty((0, 6))
 
@@ -124,15 +126,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--measured", type=Path, metavar="FOLDER")
-    parser.add_argument("--life-years", type=float, default=0.8, help="of the measured sets")
+    parser.add_argument("--measured", type=Path, nargs="+", metavar="FOLDER")
+    parser.add_argument("--life-years", type=float, default=LIFE_YEARS, help="of the measured sets")
     parser.add_argument("--stated-life", type=float, default=1, help="in default lives")
     parser.add_argument("--failures", type=int, default=0, help="fit as the last of them happens")
     parser.add_argument("seeds", type=int, nargs="*", default=[8, 9, 10, 11], metavar="SEED")
     options = parser.parse_args()
-    if folder := options.measured:
-        names = sorted(file.stem for file in folder.glob("*.json")) or [*MEASURED, *WITHOUT_LIMIT]
-        kinds = ([measured(name, folder, options.life_years * YEAR_HOURS)] for name in names)
+    if options.measured:
+        hours = options.life_years * YEAR_HOURS
+        kinds = ([stretched(each, hours)] for each in read_sets(options.measured))
     else:
         life = options.stated_life
         kinds = ([simulated(kind, 48, seed, life) for seed in options.seeds] for kind in COURSES)

@@ -16,6 +16,7 @@ from coilwatch.estimators.forecasts.quantiles import HEADLINE, QuantileForecast
 from coilwatch.estimators.models import record
 from coilwatch.estimators.models.doubts import as_one_reading, by_inspections, just_risen, too_short
 from coilwatch.estimators.models.features import UNTESTED, Answer, Context, ask
+from coilwatch.estimators.models.measured import with_measured
 from coilwatch.estimators.models.network import Network
 from coilwatch.estimators.models.path import Path, observed_wear
 from coilwatch.estimators.models.sisters import Sisters, sister_features
@@ -69,7 +70,8 @@ class CourseModel:
     The prior holds smooth growth of many shapes, jumps, plateaus, stalls and noise, on a time scale
     that is mostly near the usual life and sometimes far from it. A network was trained on those
     lives to give the quantiles of the time until any level is reached, from a summary of the
-    record.
+    record. On an even scale, what other measured wear has done stands in for ended lives until the
+    fleet has its own.
 
     The record runs on running hours, since a level does not keep step with the heat from week to
     week. The past year's heat sets the usual life, and other heat ahead scales the result.
@@ -145,7 +147,15 @@ class CourseModel:
             if (weight := risen.weight * windows.inspection).any():
                 line = by_inspections(beliefs, 1.0 if wear is None else self._axis.progress(wear))
                 log_hours += weight[:, None] * np.minimum(line - log_hours, 0)
+        elif self._course.sisters or self._course.life_spread == UNTESTED:
+            network = shipped_network(f"{self._course.network}-measured", logarithmic=False)
+            log_hours = with_measured(network, answer, log_hours)
         return self.from_now(log_hours, beliefs, windows)
+
+    def by_prior(self, beliefs: Floats, windows: Windows) -> tuple[Answer, Floats]:
+        """The log running hours until failure by the simulated lives alone, to train upon."""
+        answer = self._ask(beliefs, windows)
+        return answer, self._log_running_hours(answer)
 
     def _ask(self, beliefs: Floats, windows: Windows, wear: Floats | None = None) -> Answer:
         effects = [driver.effect for driver in self._course.drivers]

@@ -46,7 +46,7 @@ def features(summary: Summary, goal: Floats | float, context: Context) -> tuple[
     network corrects, and its inputs. None of them has a unit."""
     facts, level = summary.facts, summary.level
     life = np.maximum(context.life_hours, facts.hours / _MOST_LIVES)
-    left = np.maximum(goal - level, 0) + summary.level_sd / 2 + _NEAREST
+    left = way_left(summary, level, goal)
     sure_slope = np.maximum(summary.slopes - 2 * summary.slope_sds, 0)[:, 1:3].mean(axis=1)
     guess = np.log(left / (sure_slope + 0.3 / (life + facts.hours)))
     hours = facts.hours + 1e-6 * life
@@ -87,6 +87,11 @@ def features(summary: Summary, goal: Floats | float, context: Context) -> tuple[
         np.arcsinh(3 * np.diff(summary.slopes) / _steepness(summary, hours)[:, None]),
     ]
     return guess, np.column_stack([*np.broadcast_arrays(*single), *by_line])
+
+
+def way_left(summary: Summary, level: Floats, goal: Floats | float) -> Floats:
+    """Never nothing, since a level that seems to be at the goal may be short of it."""
+    return np.asarray(np.maximum(goal - level, 0) + summary.level_sd / 2 + _NEAREST)
 
 
 def _steepness(summary: Summary, hours: Floats) -> Floats:
