@@ -12,8 +12,8 @@ from coilwatch.estimators.models.features import Answer, way_left
 from coilwatch.estimators.models.network import Network
 
 _MOST_SHARE = 0.7
-_RISEN = 0.15
-"""The rise, in progress, from which a record gets the most."""
+_RISEN, _SCATTERS = 0.1, 1.5
+"""A record gets the most once it has risen by so much progress, beyond so many of its scatter."""
 _MOST_AGES = 4
 
 
@@ -25,7 +25,8 @@ def with_measured(network: Network, answer: Answer, log_hours: Floats) -> Floats
 
 def measured_share(answer: Answer) -> Floats:
     """The sets were all levels that wore. They say nothing of states, or of standing still."""
-    rise = answer.summary.slopes[:, 0] * answer.summary.facts.hours
+    summary = answer.summary
+    rise = summary.slopes[:, 0] * summary.facts.hours - _SCATTERS * summary.scatters[:, 0]
     return np.asarray(_MOST_SHARE * np.clip(rise / _RISEN, 0, 1) * ~answer.context.graded)
 
 
