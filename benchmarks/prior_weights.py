@@ -35,6 +35,10 @@ def weights_of(facts: Facts, is_pd: bool) -> np.ndarray:
         # level does.
         unproven = 1 - ramp(facts.risen, 0.02, 0.25)
         weights *= np.clip(2 * life_ratio, 0.01, 1) ** unproven
+        # Once the level has risen further than weather moves it, a life of about a tenth of the
+        # stated one is common.
+        short = np.interp(np.log(life_ratio), np.log([0.015, 0.05, 0.2, 0.45]), [0, 1, 1, 0])
+        weights *= 15 ** (short * ramp(facts.risen, 0.15, 0.35))
         rarity = 2 + unproven * (0.6 + 1.4 * ramp(watched, 0.06, 0.02))
         # Once many readings have shown a long rise, soon is measured by the record's own pace.
         shown = ramp(facts.risen, 0.15, 0.4) * ramp(facts.readings, 3, 12)

@@ -3,8 +3,9 @@
     python benchmarks/train_default_network.py [linear] [log]
 
 One pair is for evenly spaced thresholds, and one for those that rise by factors, as PD's do. Each
-pair takes ten to fifteen minutes. Fitted models name the networks that they build on,
-so once they have been released, keep their files and give new ones a new name.
+pair takes ten to twenty minutes. Trainings differ most near the alert limits, so run the tests on a
+new pair. Fitted models name the networks that they build on, so once they have been released, keep
+their files and give new ones a new name.
 """
 
 import argparse
@@ -22,6 +23,7 @@ from coilwatch.estimators.fitting.training import train
 from coilwatch.estimators.models.network import Network
 
 FOLDER = Path(__file__).parents[1] / "estimators/models/networks"
+ROUNDS = {"linear": 1, "log": 2}
 MODEL_ERROR = 0.2
 """The SD of an error in log time that a fit is taught to expect. Measured fleets depart together
 from every simulated course, so sisters who agree prove less than they do in the prior."""
@@ -50,8 +52,10 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=FOLDER, metavar="FOLDER")
     options = parser.parse_args()
     for axis in options.axes:
-        file = options.output / f"default-1-{axis}.json"
-        default = trained(axis, examples, 1, file, 0, hidden=(96, 64, 48), steps=60_000, decay=0.03)
+        file, rounds = options.output / f"default-1-{axis}.json", ROUNDS[axis]
+        default = trained(
+            axis, examples, rounds, file, 0, hidden=(96, 64, 48), steps=60_000 * rounds, decay=0.03
+        )
         file = options.output / f"default-1-sisters-{axis}.json"
         make = partial(sister_examples, default=default)
         trained(axis, make, 3, file, MODEL_ERROR, hidden=(48, 32), steps=15_000, decay=0.5)
