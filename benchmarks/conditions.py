@@ -99,7 +99,7 @@ def report(seed, histories, alerts):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("seeds", type=int, nargs="*", default=[100, 101, 102, 103, 104])
+    parser.add_argument("seeds", type=int, nargs="*", default=range(100, 120))
     parser.add_argument("--hours", type=float, default=3, help="the time between readings")
     arguments = parser.parse_args()
     for each in arguments.seeds:
