@@ -15,7 +15,6 @@ from no_failures import forecasts
 from scored_fleets import Fleet, stretched
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from coilwatch.domain.time import YEAR_HOURS
 from coilwatch.estimators.fitting.classes import as_seen_by, fit_class
 from coilwatch.estimators.fitting.history import History
 from coilwatch.estimators.fitting.landmarks import pinball
@@ -66,7 +65,7 @@ def compare(fleet: Fleet) -> tuple[float, float]:
 if __name__ == "__main__":
     found = []
     for name in sys.argv[2:] or SETS:
-        found.append(compare(stretched(read_set(name, Path(sys.argv[1])), 0.8 * YEAR_HOURS)))
+        found.append(compare(stretched(read_set(name, Path(sys.argv[1])))))
         print(f"| {name} | {found[-1][0]:.2f} ({found[-1][1]:.0%}) |", flush=True)
     ratios, coverage = np.transpose(found)
     print(f"| Mean | {np.exp(np.log(ratios).mean()):.2f} ({coverage.mean():.0%}) |")

@@ -18,7 +18,6 @@ from scored_fleets import stretched
 
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
-from coilwatch.domain.time import YEAR_HOURS
 from coilwatch.estimators.fitting.history import History, histories_of
 from coilwatch.estimators.fitting.landmarks import pinball
 from coilwatch.estimators.simulated_fleet import COURSES, simulate_fleet
@@ -113,7 +112,7 @@ def main() -> None:
         ratios = [report(f"{c} {seed}", simulated(c, seed), Profile(), peer) for c in COURSES]
         print(f"Geometric mean of auto, seed {seed}: {math.prod(ratios) ** (1 / len(ratios)):.3f}")
     for name in MEASURED if options.measured else ():
-        fleet = stretched(read_set(name, options.measured), 0.8 * YEAR_HOURS)
+        fleet = stretched(read_set(name, options.measured))
         report(name, cross_validation(fleet.histories, 5), fleet.profile, options.surpyval)
 
 

@@ -1,6 +1,6 @@
 """Training examples from a measured set: moments in its lives, seen in many ways."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from zlib import crc32
 
 import numpy as np
@@ -8,8 +8,8 @@ from measured_sets import MeasuredSet
 from scored_fleets import Fleet, stretched
 
 from coilwatch.domain.scale import Scale
-from coilwatch.domain.time import YEAR_HOURS
-from coilwatch.estimators.fitting.history import beliefs_at
+from coilwatch.domain.settings.profile import Profile
+from coilwatch.estimators.fitting.history import History, beliefs_at
 from coilwatch.estimators.fitting.landmarks import pinball
 from coilwatch.estimators.forecasts.quantiles import HEADLINE, MEDIAN
 from coilwatch.estimators.models.course import running_rate
@@ -23,7 +23,11 @@ VIEWS, MOST_UNITS, LEAST_READINGS, MOST_READINGS = 24, 12, 6, 400
 
 def measured_examples(measured: MeasuredSet) -> np.ndarray:
     """Rows of weight, target and inputs."""
-    found = [_examples(fleet) for fleet in views(measured) if any(_ended(fleet))]
+    found = [
+        _examples(ended, fleet.profile)
+        for fleet in views(measured)
+        if (ended := [each for each in fleet.histories if each.life_hours])
+    ]
     rows = np.vstack(found)
     rows[:, 0] /= len(found)
     return rows
@@ -46,24 +50,19 @@ def views(measured: MeasuredSet) -> Iterator[Fleet]:
         limit = measured.new + share * (measured.limit - measured.new)
         years = np.exp(random.uniform(np.log(0.05), np.log(40)))
         if (view := measured._replace(units=units, limit=limit)).usual_length() > 0:
-            yield stretched(view, years * YEAR_HOURS)
+            yield stretched(view, years)
 
 
-def _ended(fleet: Fleet) -> list:
-    return [each for each in fleet.histories if each.life_hours]
-
-
-def _examples(fleet: Fleet) -> np.ndarray:
+def _examples(ended: Sequence[History], profile: Profile) -> np.ndarray:
     """Scores are ratios, so a view on which the prior loses little weighs more."""
-    ended, scale = _ended(fleet), Scale(fleet.profile.indicator.thresholds)
     life = np.median([each.life_hours for each in ended])
     rows = [scored_rows(each, life / STEPS_PER_LIFE) for each in ended]
-    model = course_model(fleet_model_for(fleet.profile), scale)
+    model = course_model(fleet_model_for(profile), Scale(profile.indicator.thresholds))
     beliefs, windows = beliefs_at(model, ended, rows)
     answer, log_hours = model.by_prior(beliefs, windows)
     lives = np.repeat([each.life_hours for each in ended], list(map(len, rows)))
-    left = np.maximum(lives - windows.age_hours, 1e-3 * life) * running_rate(windows)
-    soon = SOON * life * running_rate(windows)
+    rate = running_rate(windows)
+    left, soon = np.maximum(lives - windows.age_hours, 1e-3 * life) * rate, SOON * life * rate
     loss = pinball(np.log(np.exp(log_hours[:, HEADLINE]) + soon[:, None]), np.log(left + soon))
     weights = (
         left / (left + soon) * (measured_share(answer) + 0.01) / len(left) / loss.mean() ** 0.5

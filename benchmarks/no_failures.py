@@ -18,10 +18,9 @@ from pathlib import Path
 import numpy as np
 from measured_sets import read_sets
 from msgspec.structs import replace
-from scored_fleets import Fleet, simulated, stretched, watched_until
+from scored_fleets import LIFE_YEARS, Fleet, simulated, stretched, watched_until
 
 from coilwatch.domain.scale import Scale
-from coilwatch.domain.time import YEAR_HOURS
 from coilwatch.estimators.fitting.classes import as_seen_by
 from coilwatch.estimators.fitting.fit import fit_fleet
 from coilwatch.estimators.fitting.history import History, beliefs_at
@@ -34,7 +33,6 @@ from coilwatch.stream.learning.backtest import STEPS_PER_LIFE, scored_rows
 
 PLANT, MOST_PLANTS, FITTED_AT = 6, 8, 0.7
 """A plant is fitted at this share of the age at which its first unit will fail."""
-LIFE_YEARS = 0.8
 COLUMNS = "No fit", "Six, fitted", "The same six, no fit", "Later units, fitted"
 NO_TRIALS = np.empty((0, 6))
 
@@ -133,8 +131,7 @@ def main() -> None:
     parser.add_argument("seeds", type=int, nargs="*", default=[8, 9, 10, 11], metavar="SEED")
     options = parser.parse_args()
     if options.measured:
-        hours = options.life_years * YEAR_HOURS
-        kinds = ([stretched(each, hours)] for each in read_sets(options.measured))
+        kinds = ([stretched(each, options.life_years)] for each in read_sets(options.measured))
     else:
         life = options.stated_life
         kinds = ([simulated(kind, 48, seed, life) for seed in options.seeds] for kind in COURSES)

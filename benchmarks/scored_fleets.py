@@ -9,9 +9,11 @@ from coilwatch.domain.readings import Readings
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.settings.root import Settings
-from coilwatch.domain.time import HOUR_US
+from coilwatch.domain.time import HOUR_US, YEAR_HOURS
 from coilwatch.estimators.fitting.history import History, histories_of, history_of
 from coilwatch.estimators.simulated_fleet import simulate_fleet
+
+LIFE_YEARS = 0.8
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,11 @@ def simulated(course: str, motors: int, seed: int, stated_life: float = 1) -> Fl
     return Fleet(course, profile, histories_of(fleet.readings, fleet.events, profile))
 
 
-def stretched(measured: MeasuredSet, life_hours: float) -> Fleet:
-    """Time is stretched so that the median unit fails or ends at `life_hours`. The settings give
+def stretched(measured: MeasuredSet, life_years: float = LIFE_YEARS) -> Fleet:
+    """Time is stretched so that the median unit fails or ends at `life_years`. The settings give
     only five evenly spaced thresholds and a window."""
     name, _, units, new, failed = measured
+    life_hours = life_years * YEAR_HOURS
     thresholds = np.linspace(new, failed, 6)[1:].tolist()
     window = f"{max(round(life_hours / 300), 1)}h"
     profile = Settings({"indicator": {"thresholds": thresholds, "window": window}}).profile("")

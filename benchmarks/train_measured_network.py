@@ -18,11 +18,10 @@ import msgspec
 import numpy as np
 from measured_examples import measured_examples
 from measured_sets import MeasuredSet, read_sets
-from no_failures import LIFE_YEARS, show
-from scored_fleets import Fleet, stretched
+from no_failures import show
+from scored_fleets import LIFE_YEARS, Fleet, stretched
 from train_default_network import FOLDER
 
-from coilwatch.domain.time import YEAR_HOURS
 from coilwatch.estimators.fitting.training import train
 from coilwatch.estimators.models import course
 from coilwatch.estimators.models.network import Network
@@ -42,7 +41,7 @@ def trained(examples: Examples) -> Network:
 
 
 def left_out(
-    sets: Sequence[MeasuredSet], examples: Examples, life_hours: float
+    sets: Sequence[MeasuredSet], examples: Examples, life_years: float
 ) -> Iterator[list[Fleet]]:
     """While each set is being scored, the network in use is one that has not seen its family."""
     shipped, networks = course.shipped_network, {}
@@ -55,7 +54,7 @@ def left_out(
             return networks[family] if name == NAME else shipped(name, logarithmic)
 
         with patch.object(course, "shipped_network", network):
-            yield [stretched(measured, life_hours)]
+            yield [stretched(measured, life_years)]
 
 
 def main() -> None:
@@ -69,7 +68,7 @@ def main() -> None:
     sets = read_sets(options.folders)
     examples = [(each.family, measured_examples(each)) for each in sets]
     if options.judge:
-        show(left_out(sets, examples, options.life_years * YEAR_HOURS), failures=0)
+        show(left_out(sets, examples, options.life_years), failures=0)
     else:
         (FOLDER / f"{NAME}-linear.json").write_bytes(msgspec.json.encode(trained(examples)) + b"\n")
 

@@ -7,6 +7,7 @@ import numpy as np
 from coilwatch.domain.events import Event, EventKind
 from coilwatch.domain.readings import Readings
 from coilwatch.domain.settings.profile import Profile
+from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.time import HOUR_US, format_time
 from coilwatch.estimators.fitting.fit import fit_fleet
 from coilwatch.estimators.fitting.history import fitting_windower, histories_of
@@ -16,6 +17,7 @@ from coilwatch.estimators.windowing.jobs import WindowingJob, run_jobs
 from coilwatch.estimators.windowing.window import Windows
 
 PROFILE = Profile()
+EVEN = Settings({"indicator": {"thresholds": [2, 4, 6, 8, 10]}}).profile("M")
 DEFAULT_FLEET = default_fleet_model(PROFILE)
 
 

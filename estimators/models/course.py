@@ -126,9 +126,9 @@ class CourseModel:
         self, beliefs: Floats, windows: Windows, wear: Floats | None = None
     ) -> Floats:
         """The logarithm of the hours until each row's `wear`, or failure, as rows by SCORES."""
-        return self._with_doubts(self._ask(beliefs, windows, wear), beliefs, windows, wear)
+        return self._log_hours(self._ask(beliefs, windows, wear), beliefs, windows, wear)
 
-    def _with_doubts(
+    def _log_hours(
         self, answer: Answer, beliefs: Floats, windows: Windows, wear: Floats | None = None
     ) -> Floats:
         log_hours = self._log_running_hours(answer)
@@ -229,7 +229,7 @@ class AdaptedModel(CourseModel):
     def plain_and_corrected(self, beliefs: Floats, windows: Windows) -> tuple[Floats, Floats]:
         """The course model's log quantiles and its own, for little more than the cost of one."""
         asked = self._ask(beliefs, windows), beliefs, windows
-        return self._with_doubts(*asked), self._corrected(*asked)
+        return self._log_hours(*asked), self._corrected(*asked)
 
     def _corrected(self, answer: Answer, beliefs: Floats, windows: Windows) -> Floats:
         centre, inputs = self._fleet_inputs(answer, beliefs, windows)

@@ -3,10 +3,9 @@
 import msgspec
 import numpy as np
 import pytest
-from fleets import DEFAULT_FLEET, PROFILE, fleet_of, simulated_histories
+from fleets import DEFAULT_FLEET, EVEN, PROFILE, fleet_of, simulated_histories
 
 from coilwatch.domain.scale import Scale
-from coilwatch.domain.settings.root import Settings
 from coilwatch.estimators.fitting.classes import as_seen_by
 from coilwatch.estimators.fitting.fit import fit_fleet
 from coilwatch.estimators.fitting.heat import fit_energy
@@ -20,8 +19,6 @@ from coilwatch.estimators.models.passage import log_hours_until
 from coilwatch.estimators.models.registry import build_model, default_fleet_model, fleet_model_for
 from coilwatch.estimators.models.sisters import LEVELS, MOST_LIVES, SOON
 from support import DAY, HALF_YEAR, YEAR
-
-EVEN = Settings({"indicator": {"thresholds": [2, 4, 6, 8, 10]}}).profile("M")
 
 
 def fitted(lives, profile=PROFILE):

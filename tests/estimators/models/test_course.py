@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from fleets import PROFILE, simulated_histories, windows_of
+from fleets import EVEN, PROFILE, simulated_histories, windows_of
 from msgspec.structs import replace
 from scipy.signal import lfilter
 
@@ -89,8 +89,7 @@ def test_the_time_scale_gives_way_to_the_record(life_years):
 
 def on_an_even_scale(levels, step_hours):
     """The forecast after each reading of an indicator that fails at 10."""
-    profile = Settings({"indicator": {"thresholds": [2, 4, 6, 8, 10]}}).profile("M")
-    model, windows = build_model(fleet_model_for(profile)), windows_of(levels, step_hours)
+    model, windows = build_model(fleet_model_for(EVEN)), windows_of(levels, step_hours)
     beliefs = follow(model, model.start()[None], windows, [len(windows)])
     return model.forecast(beliefs, windows, 1e12)
 

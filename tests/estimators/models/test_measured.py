@@ -2,22 +2,21 @@
 
 import numpy as np
 import pytest
-from fleets import windows_of
+from fleets import EVEN, PROFILE, windows_of
 from msgspec.structs import replace
 
 from coilwatch.domain.scale import Scale
-from coilwatch.domain.settings.root import Settings
 from coilwatch.estimators.forecasts.quantiles import HEADLINE
 from coilwatch.estimators.models.course import Course
 from coilwatch.estimators.models.interface import follow
 from coilwatch.estimators.models.registry import course_model, fleet_model_for
 from support import DAY
 
-EVEN = fleet_model_for(Settings({"indicator": {"thresholds": [2, 4, 6, 8, 10]}}).profile("M"))
+UNFITTED = fleet_model_for(EVEN)
 RISING = 6 * np.linspace(0, 1, 60) ** 2
 
 
-def forecast_and_prior(levels, fleet=EVEN):
+def forecast_and_prior(levels, fleet=UNFITTED):
     """Log quantiles after each daily reading."""
     model, windows = course_model(fleet, Scale(fleet.thresholds)), windows_of(levels, DAY)
     beliefs = follow(model, model.start()[None], windows, [len(windows)])
@@ -40,7 +39,7 @@ def test_noise_about_a_steady_level_is_left_to_the_prior(noise):
 
 
 def test_so_are_pd_and_a_fleet_with_ended_lives_of_its_own():
-    pd = fleet_model_for(Settings({}).profile("M"))
-    for fleet in (pd, replace(EVEN, course=Course(100 * DAY, life_spread=0.3))):
+    pd = fleet_model_for(PROFILE)
+    for fleet in (pd, replace(UNFITTED, course=Course(100 * DAY, life_spread=0.3))):
         found, prior = forecast_and_prior(1 + RISING, fleet)
         assert found[-10:] == pytest.approx(prior[-10:])
