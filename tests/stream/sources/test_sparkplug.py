@@ -1,12 +1,12 @@
 import gzip
 import json
-import struct
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from paho.mqtt.publish import multiple
 from plant_peers import encoded_by_tahu
+from protobuf_wire import field
 
 from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.time import parse_time
@@ -23,20 +23,6 @@ TAGS = {
 }
 NUMBERS = {"name": 1, "alias": 2, "ms": 3, "type": 4, "historical": 5, "transient": 6, "null": 7}
 NUMBERS |= {"properties": 9, "int": 10, "double": 13, "bytes": 16}
-
-
-def varint(number):
-    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
-
-
-def field(number, value):
-    """In Protocol Buffers' wire format."""
-    if isinstance(value, int):
-        return varint(number << 3) + varint(value)
-    if isinstance(value, float):
-        return varint(number << 3 | 1) + struct.pack("<d", value)
-    data = value.encode() if isinstance(value, str) else value
-    return varint(number << 3 | 2) + varint(len(data)) + data
 
 
 def ms(hours):

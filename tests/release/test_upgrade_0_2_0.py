@@ -1,0 +1,202 @@
+"""Databases that release 0.2.0 was running on, as `write_live_0_2_0.py` kept them.
+
+What is stored must stay exactly. A later version may forecast otherwise, so what follows new
+readings is compared only where no forecast of `auto` decides it.
+"""
+
+import asyncio
+import gzip
+import json
+import tomllib
+from pathlib import Path
+
+import psycopg
+import pytest
+from paho.mqtt import publish
+from protobuf_wire import field
+from release.documents import within
+from release.test_upgrade import rows_of
+
+from coilwatch.db.database import Database
+from coilwatch.domain.settings.root import Settings
+from coilwatch.domain.time import HOUR_US, parse_time
+from coilwatch.stream.alerting.delivery import NoticeDelivery
+from coilwatch.stream.sources.opcua.positions import Positions
+from coilwatch.stream.sources.saved_state import SavedState
+from servers import LOOPBACK, Mosquitto, wait_for
+
+FOLDER = Path(__file__).with_name("live-0.2.0")
+DEVICES = Path(__file__).resolve().parents[2] / "examples/sources"
+FACTS = ("as_of", "life", "readings", "state", "unit", "level", "measured_level")
+FACTS += ("governing_sensor", "temperature_c", "age_hours", "running_hours", "thermal_age_hours")
+FORECAST_POLICIES = ("rul", "survival")
+
+
+def stored(name):
+    return gzip.decompress((FOLDER / f"{name}.gz").read_bytes())
+
+
+@pytest.fixture
+def answers(location, tmp_path, coilwatch, monkeypatch, webhook):
+    """Puts the old database at `location`. Returns what 0.2.0 said of it."""
+    kind = "postgresql" if "://" in location else "sqlite"
+    if kind == "sqlite":
+        Path(location).write_bytes(stored("sqlite.db"))
+    else:
+        with psycopg.connect(location) as connection:
+            connection.execute(stored("postgresql.sql"))
+    (tmp_path / "more.jsonl").write_bytes(stored("more.jsonl"))
+    (tmp_path / "coilwatch.toml").write_text((FOLDER / "coilwatch.toml").read_text())
+    monkeypatch.setenv("HOOK", webhook.url)
+    monkeypatch.setenv("COILWATCH_DB", location)
+    return json.loads(stored("answers.json"))[kind]
+
+
+def by(key, documents):
+    return {each[key]: each for each in documents}
+
+
+def assert_same_facts(status, old_status):
+    new, old = by("asset", status), by("asset", old_status)
+    assert new.keys() == old.keys()
+    for asset in old:
+        found, expected = ({key: each[asset][key] for key in FACTS} for each in (new, old))
+        assert found == pytest.approx(expected), asset
+        assert (new[asset]["rul_hours"] is None) == (old[asset]["rul_hours"] is None), asset
+    # The Markov model's forecast follows from the settings and the readings alone.
+    assert new["TABLE"]["rul_hours"] == pytest.approx(old["TABLE"]["rul_hours"], rel=1e-6)
+
+
+def source_state(location):
+    states = {row["subject"]: row["state"] for row in rows_of(location)["source_state"]}
+    return {k: json.loads(v) if isinstance(v, str) else v for k, v in states.items()}
+
+
+def test_it_opens_with_every_value_and_gives_the_answers_that_it_gave(coilwatch, location, answers):
+    before = rows_of(location)
+    assert all(before.values()), "the fixture should fill every table"
+    assert any(row["pruned_before"] for row in before["assets"])
+    fits = [each for fit in answers["fits"].values() for each in fit["classes"]]
+    ended_lives = {each["class"]: each["failures"] for each in fits}
+    assert ended_lives == {"many": 6, "few": 2, "none": 0, "index": 3}
+
+    assert coilwatch("migrate").status == 0
+    after = rows_of(location)
+    for table, rows in before.items():
+        old, new = (
+            sorted(repr([r[c] for c in rows[0]]) for r in t[table]) for t in (before, after)
+        )
+        assert new == old, table
+    for command, answer in answers["before"].items():
+        assert within(coilwatch(*command.split(), "--json").json, answer) == answer, command
+
+
+def test_it_goes_on_as_it_would_have(coilwatch, answers):
+    receipt = coilwatch("ingest", "more.jsonl", "--json").json
+    assert receipt["accepted"] == receipt["rows"] > 0
+    assert_same_facts(coilwatch("status", "--json").json, answers["after"]["status"])
+
+    new = by("id", coilwatch("alerts", "--all", "--json").json)
+    old = by("id", answers["after"]["alerts --all"])
+    handling = ("asset", "policy", "raised_at", "acknowledged_by", "note")
+    for alert in answers["before"]["alerts --all"]:
+        assert [new[alert["id"]][key] for key in handling] == [alert[key] for key in handling]
+
+    def standing(alerts):
+        return {
+            (a["asset"], a["policy"], a["sensor"], a["raised_at"]): (
+                a["status"],
+                a["shelved_until"],
+            )
+            for a in alerts.values()
+            if a["status"] != "cleared"
+            and (a["policy"] not in FORECAST_POLICIES or a["asset"] == "TABLE")
+        }
+
+    assert standing(new) == standing(old)
+    assert {status for status, _ in standing(new).values()} == {"raised", "acknowledged", "shelved"}
+
+
+def test_a_replay_bridges_what_retention_has_cut(coilwatch, answers):
+    before = answers["before"]
+    assert coilwatch("replay", "--json").json == {"assets": len(before["status"])}
+    assert_same_facts(coilwatch("status", "--json").json, before["status"])
+    for command in ("history WORN", "history LOADED"):
+        levels = [each["level"] for each in coilwatch(*command.split(), "--json").json]
+        assert levels == pytest.approx([each["level"] for each in before[command]])
+    issued = before["history WORN --as-issued"]
+    assert within(coilwatch("history", "WORN", "--as-issued", "--json").json, issued) == issued
+    assert "unassessed" not in {each["policy"] for each in coilwatch("alerts", "--json").json}
+
+
+def test_what_was_chosen_in_the_dashboard_holds(coilwatch, answers):
+    """Day first, in Oslo, with Q in nC and T in F. By the default thresholds, 9.5 is state 3."""
+    Path("export.csv").write_text("when,Q,T\n01/02/2023,9.5,212\n")
+    Path("other.csv").write_text("Time,Machine,Qm U (mV)\n2023-02-01 06:00,MILLIVOLTS,200\n")
+    assert coilwatch("ingest", "export.csv", "--asset", "UPLOADED", "--json").json["accepted"] == 1
+    assert coilwatch("ingest", "other.csv", "--json").json["accepted"] == 1
+    status = by("asset", coilwatch("status", "--json").json)
+    found = [status["UPLOADED"][key] for key in ("as_of", "level", "state", "temperature_c")]
+    assert found == ["2023-01-31T23:00:00Z", 9.5, 2, 100]
+    assert [status["MILLIVOLTS"][key] for key in ("unit", "level", "state")] == ["mV", 200, 2]
+
+
+def test_its_waiting_notices_go_out_once_and_in_order(location, answers, webhook):
+    waiting = sorted(rows_of(location)["outbox"], key=lambda row: row["id"])
+    assert {row["receiver"] for row in waiting} == {"cmms", None}
+    assert any(row["attempts"] for row in waiting)
+    notices = [row["notice"] for row in waiting]
+    notices = [json.loads(each) if isinstance(each, str) else each for each in notices]
+    notify = Settings({"notify": {"receivers": {"cmms": {"webhook": webhook.url}}}}).document.notify
+    later_us = max(parse_time(each["at"]) for each in notices) + 2 * HOUR_US
+    with Database(location) as database:
+        delivery = NoticeDelivery(database, notify, clock=lambda: later_us)
+        delivery.route()
+        while delivery.deliver_next("cmms"):
+            assert len(webhook.requests) <= len(notices)
+    assert len(webhook.requests) == len(notices)
+
+    def by_alert(some):
+        return sorted(some, key=lambda notice: notice["alert"]["id"])
+
+    assert within(by_alert(webhook.taken()), by_alert(notices)) == by_alert(notices)
+    assert rows_of(location)["outbox"] == []
+
+
+def test_an_opc_ua_source_goes_on_from_where_it_was(location, answers):
+    settings = Settings(tomllib.loads((DEVICES / "opcua.toml").read_text()))
+    server, saved = settings.document.opcua["example"], source_state(location)
+    with Database(location) as database:
+        positions = Positions(server, SavedState(database, "opcua example"))
+        asyncio.run(positions.load())
+    assert [positions[n] for n in server.nodes] == [saved[n.id]["time_us"] for n in server.nodes]
+
+
+@pytest.mark.slow
+def test_its_tokens_and_sparkplug_aliases_hold_in_a_service(location, answers, launch, tmp_path):
+    """The node is not born again: it sends PD in pC by the alias 0, an hour before its birth."""
+    time_ms = source_state(location)["node plant/gateway"]["births"]["SIM-1"]["time_ms"] - 3_600_000
+    metric = field(2, 0) + field(3, time_ms) + field(13, 26_500.0)
+    payload = field(1, time_ms) + field(2, metric) + field(3, 9)
+    broker = Mosquitto(tmp_path)
+    try:
+        source = (DEVICES / "sparkplug.toml").read_text().replace("11883", str(broker.port))
+        settings = tmp_path / "coilwatch.toml"
+        settings.write_text(settings.read_text() + source)
+        client = launch("--db", location, "serve", "--host", LOOPBACK, "--port", 0).client()
+
+        def ask(path, name):
+            return client.get(path, headers={"Authorization": f"Bearer {answers['tokens'][name]}"})
+
+        statuses = {name: ask("/api/v1/tokens", name).status_code for name in answers["tokens"]}
+        assert statuses == {"chief": 200, "wall": 403, "former": 401}
+        wait_for(lambda: ask("/readyz", "chief").json()["mqtt"])
+        topic = "spBv1.0/plant/DDATA/gateway/SIM-1"
+        publish.single(topic, payload, hostname=LOOPBACK, port=broker.port)
+        wait_for(lambda: ask("/api/v1/assets/SIM-1", "wall").json()["readings"] == 9)
+    finally:
+        broker.kill()
+    levels = {
+        r["time_us"]: r["level"] for r in rows_of(location)["readings"] if r["asset"] == "SIM-1"
+    }
+    assert levels[1000 * time_ms] == 26.5
