@@ -1,36 +1,56 @@
-"""docs/public-surface.md is the list of promises. A name that is not on it can come and go."""
+"""docs/public-surface.md is the list of promises. A name that is not on it can come and go.
+
+`surface-0.2.0` has that release's own list, so a name cannot be dropped by editing the page.
+"""
 
 import asyncio
 import json
 import pkgutil
 import re
+from collections import defaultdict
+from inspect import signature
 from pathlib import Path
 from typing import get_args
 
 import typer
 from sqlalchemy import inspect
 
+from coilwatch import Monitor
 from coilwatch.alerts.senders import with_link
 from coilwatch.cli.app import build_app
+from coilwatch.db.tokens import TokenRole
+from coilwatch.domain.alert import AlertStatus
+from coilwatch.domain.events import EventKind
 from coilwatch.domain.settings.root import Document, Settings
 from coilwatch.domain.settings.section import fields_of, is_section
+from coilwatch.formats.studies.chain_schema import StatesFile, TrainsFile
 from coilwatch.stream.kafka.client import kafka_settings
 from coilwatch.web.access import Role
+from coilwatch.web.dashboard import wording
 from support import YEAR, reading, series, write_lines
 
 ROOT = Path(__file__).resolve().parents[2]
+PAGE, RELEASED = ROOT / "docs/public-surface.md", Path(__file__).with_name("surface-0.2.0")
 FILE_COMMANDS = ("ingest", "fit", "backtest", "publish")
 
 
-def promised(heading):
-    """The section's table: for each first cell, the quoted names in the second."""
-    page = (ROOT / "docs/public-surface.md").read_text()
-    section = page.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+def table_of(page, heading):
+    """For each first cell, the quoted names in the second. Empty if there is no such section."""
+    section = page.read_text().partition(f"\n## {heading}\n")[2].split("\n## ")[0]
     rows = [line.split("|")[1:3] for line in section.splitlines() if line.startswith("|")][2:]
-    assert rows
     return {
         first.strip().replace("`", ""): set(re.findall("`(.+?)`", rest)) for first, rest in rows
     }
+
+
+def promised(heading):
+    """By today's page or by a release."""
+    names = defaultdict(set)
+    for page in (PAGE, RELEASED / "public-surface.md", RELEASED / "other-names.md"):
+        for subject, own in table_of(page, heading).items():
+            names[subject] |= own
+    assert names
+    return dict(names)
 
 
 def assert_kept(heading, found):
@@ -75,6 +95,13 @@ class IdleSource:
 
     async def run(self, sink, status):
         await asyncio.Event().wait()
+
+
+def test_the_page_still_lists_what_the_release_promised():
+    headings = re.findall(r"^## (.+)", (RELEASED / "public-surface.md").read_text(), re.MULTILINE)
+    assert headings
+    for heading in headings:
+        assert_kept(heading, table_of(PAGE, heading))
 
 
 def test_commands_and_options_are_kept():
@@ -176,6 +203,38 @@ def test_python_names_are_kept():
     modules = promised("Python")
     paths = {name: f"coilwatch.{name}".removesuffix(".top level") for name in modules}
     assert_kept("Python", {name: dir(pkgutil.resolve_name(path)) for name, path in paths.items()})
+
+
+def test_the_keywords_of_the_monitors_methods_are_kept():
+    methods = {name: each for name, each in vars(Monitor).items() if callable(each)}
+    assert_kept("Methods", {name: signature(each).parameters for name, each in methods.items()})
+
+
+def test_the_keys_of_chain_files_are_kept():
+    found = {}
+    for form, section in {"states": StatesFile, "trains": TrainsFile}.items():
+        for table, keys in setting_keys(section, (form,)):
+            found[table.replace(".*", "")] = keys
+    for table in found:  # A table is itself a key of the one around it.
+        outer, _, key = table.rpartition(".")
+        found.get(outer, []).append(key)
+    assert_kept("Chain files", found)
+
+
+def test_the_vocabulary_is_kept(coilwatch, webhook):
+    receiver = f'[notify.receivers.cmms]\nwebhook = "{webhook.url}"\nsecret = "of the test"\n'
+    Path("coilwatch.toml").write_text(receiver)
+    assert coilwatch("notify", "test").status == 0
+    [(headers, _, _)], kafka = webhook.requests, Settings().document.kafka
+    found = {
+        "Events": list(EventKind),
+        "Policies": wording.POLICIES,
+        "Statuses": get_args(AlertStatus),
+        "Topics": [kafka.readings_topic, kafka.assessments_topic, kafka.alerts_topic],
+        "Roles": list(TokenRole),
+        "Webhook headers": headers.keys(),
+    }
+    assert_kept("Vocabulary", found)
 
 
 def test_the_manual_imports_only_promised_names():
