@@ -49,9 +49,16 @@ def test_a_wearing_motor_is_at_risk_in_its_last_months_and_not_before(shape):
     assert at_risk[:-480].mean() < 0.02
 
 
+@pytest.mark.xfail(
+    reason="the course model misjudges the risk of many records that are high but stable",
+    raises=AssertionError,
+    strict=True,
+)
 def test_a_high_level_is_a_risk_until_it_has_stood_for_a_year_or_two():
-    survival = forecast_of([measured(np.full(5 * 365, 17.0))]).sf(HALF_YEAR)[:, 0]
-    assert survival[:30].max() < 0.9 < survival[2 * 365 :].min()
+    series = [measured(np.full(5 * 365, 17.0), seed) for seed in range(20)]
+    survival = forecast_of(series).sf(HALF_YEAR).reshape(len(series), -1)
+    is_right = (survival[:, :30].max(axis=1) < 0.9) & (survival[:, 2 * 365 :].min(axis=1) > 0.9)
+    assert np.flatnonzero(~is_right).tolist() == []
 
 
 def test_a_jump_to_a_high_level_is_a_risk_once_it_is_confirmed():
@@ -102,9 +109,17 @@ def test_a_few_readings_on_a_straight_path_set_the_time_scale(life_years):
     assert median == pytest.approx(1, rel=0.25)
 
 
+@pytest.mark.xfail(
+    reason="on an even scale, the course model takes the noise of most flat records for a rise",
+    raises=AssertionError,
+    strict=True,
+)
 def test_any_indicator_that_stands_still_is_not_at_risk_after_its_first_months():
-    levels = np.random.default_rng(0).normal(1, 0.02, 730)
-    assert on_an_even_scale(levels, DAY).sf(HALF_YEAR)[90:].min() > 0.9
+    def least_survival(seed):
+        levels = np.random.default_rng(seed).normal(1, 0.02, 730)
+        return on_an_even_scale(levels, DAY).sf(HALF_YEAR)[90:].min()
+
+    assert [seed for seed in range(20) if not least_survival(seed) > 0.9] == []
 
 
 def test_it_beats_the_table_and_a_trend_line_on_lives_that_it_has_not_seen():
