@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from coilwatch.alerts.policies import FAILED, LIMIT, PREVENTIVE, Policy, is_mended
+from coilwatch.alerts.policies import FAILED, LIMIT, PREVENTIVE, RETEST, Policy, is_mended
 from coilwatch.alerts.recovery import Recovery
 from coilwatch.alerts.trends import TrendPolicy
 from coilwatch.domain.alert import Alert
@@ -12,7 +12,7 @@ from coilwatch.domain.time import BEGINNING_US
 
 _Key = tuple[str, str]
 """A policy's name and, for a trend, the sensor's."""
-_POLICIES: tuple[Policy, ...] = (FAILED, LIMIT, *PREVENTIVE)
+_POLICIES: tuple[Policy, ...] = (FAILED, LIMIT, RETEST, *PREVENTIVE)
 
 
 class AlertBook:
@@ -94,7 +94,7 @@ class AlertBook:
         if superseded:
             self._end(key, assessment, superseded)
         elif policy.breached(assessment, maintenance):
-            if alert is None:
+            if alert is None and not (policy in PREVENTIVE and (RETEST.name, "") in self._book):
                 alert = _new_alert(
                     policy.name,
                     assessment.governing_sensor or "",
@@ -107,7 +107,10 @@ class AlertBook:
         elif (
             alert
             and is_mended(policy, alert, assessment, maintenance)
-            and self._recovery.is_certain(alert, policy, assessment, closed=closed)
+            and (
+                policy is RETEST
+                or self._recovery.is_certain(alert, policy, assessment, closed=closed)
+            )
         ):
             self._end(key, assessment, "the condition improved")
 
@@ -133,7 +136,7 @@ class AlertBook:
         """By `failed` or, for a forecast of when the limit will be passed, by `limit`."""
         if policy is not FAILED and (FAILED.name, "") in self._book:
             return "superseded by the failed alert"
-        if policy in PREVENTIVE and (LIMIT.name, "") in self._book:
+        if policy in (RETEST, *PREVENTIVE) and (LIMIT.name, "") in self._book:
             return "superseded by the limit alert"
         return None
 

@@ -57,6 +57,27 @@ class LimitPolicy:
         )
 
 
+class RetestPolicy:
+    """In place of either, and of new forecast alerts, until a second test agrees."""
+
+    name = "retest"
+    severity: Severity = "warning"
+
+    def breached(self, assessment: Assessment, maintenance: Maintenance) -> bool:
+        return assessment.state != FAILED_STATE and any(s.retest for s in assessment.sensors)
+
+    def recovered(self, assessment: Assessment, maintenance: Maintenance) -> bool:
+        return not self.breached(assessment, maintenance)
+
+    def message(self, assessment: Assessment, maintenance: Maintenance) -> str:
+        sensor = next(each for each in assessment.sensors if each.retest)
+        level = with_sensor(f"{sensor.level:.3g} {assessment.unit}".rstrip(), sensor.name)
+        return (
+            f"{assessment.asset} has one test past its last threshold ({level}), after normal "
+            "ones. Retest it now: a second test at this level confirms it."
+        )
+
+
 class RulPolicy:
     name = "rul"
     severity: Severity = "warning"
@@ -97,14 +118,14 @@ class SurvivalPolicy:
         )
 
 
-FAILED, LIMIT = FailedPolicy(), LimitPolicy()
+FAILED, LIMIT, RETEST = FailedPolicy(), LimitPolicy(), RetestPolicy()
 PREVENTIVE: tuple[Policy, ...] = (RulPolicy(), SurvivalPolicy())
 
 
 def action_for(assessment: Assessment, maintenance: Maintenance) -> Action:
     if FAILED.breached(assessment, maintenance):
         return "corrective"
-    due = any(policy.breached(assessment, maintenance) for policy in PREVENTIVE)
+    due = any(policy.breached(assessment, maintenance) for policy in (RETEST, *PREVENTIVE))
     return "preventive" if due else "none"
 
 
@@ -133,7 +154,7 @@ def _condition(assessment: Assessment) -> str:
 def _advice(assessment: Assessment) -> str:
     assert assessment.rul is not None
     low, high = describe_hours(assessment.rul.p05), describe_hours(assessment.rul.p95)
-    caveat = "" if assessment.fitted else " The forecast uses illustrative rates, not a fit."
+    caveat = "" if assessment.fitted else " The forecast is illustrative: it is not fitted."
     return (
         f"It is in {_condition(assessment)}, with RUL between {low} and {high} (90%). "
         f"Plan preventive maintenance at the first opportunity.{caveat}"

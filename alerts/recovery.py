@@ -55,7 +55,8 @@ class Recovery:
         self, alert: Alert, policy: Policy, assessment: Assessment, *, closed: bool
     ) -> bool:
         """Whether to believe `assessment`, by which the alert's cause is mended."""
-        if assessment.inspection or not self._profile.model.learn:
+        is_test = any(each.measured and each.after_gap for each in assessment.sensors)
+        if assessment.inspection or is_test or not self._profile.model.learn:
             return True
         if alert.on_one_reading and self._is_refuted(alert, assessment):
             return True

@@ -14,10 +14,11 @@ from pathlib import Path
 
 import numpy as np
 from measured_sets import MEASURED, read_set
-from scored_fleets import stretched
+from scored_fleets import USUAL_YEARS, stretched
 
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
+from coilwatch.domain.settings.root import Settings
 from coilwatch.estimators.fitting.history import History, histories_of
 from coilwatch.estimators.fitting.landmarks import pinball
 from coilwatch.estimators.simulated_fleet import COURSES, simulate_fleet
@@ -29,6 +30,7 @@ from coilwatch.stream.learning.backtest import (
     scoring_step_hours,
 )
 
+PROFILE = Settings({"model": {"usual_life": f"{USUAL_YEARS}y"}}).profile("")
 MOTORS = 60
 STEP_HOURS = 168
 SURPYVAL_PATHS = ("linear", "quadratic", "exponential")
@@ -36,7 +38,7 @@ SURPYVAL_PATHS = ("linear", "quadratic", "exponential")
 
 def simulated(course: str, seed: int) -> list[Split]:
     fleets = (simulate_fleet(course, MOTORS, 2 * seed + n, step_hours=STEP_HOURS) for n in (0, 1))
-    training, left_out = (histories_of(each.readings, each.events, Profile()) for each in fleets)
+    training, left_out = (histories_of(each.readings, each.events, PROFILE) for each in fleets)
     return [(training, left_out)]
 
 
@@ -109,7 +111,7 @@ def main() -> None:
     )
     for seed in range(options.seeds):
         peer = options.surpyval and not seed
-        ratios = [report(f"{c} {seed}", simulated(c, seed), Profile(), peer) for c in COURSES]
+        ratios = [report(f"{c} {seed}", simulated(c, seed), PROFILE, peer) for c in COURSES]
         print(f"Geometric mean of auto, seed {seed}: {math.prod(ratios) ** (1 / len(ratios)):.3f}")
     for name in MEASURED if options.measured else ():
         fleet = stretched(read_set(name, options.measured))

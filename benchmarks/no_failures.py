@@ -7,8 +7,7 @@ Without FOLDER it scores simulated fleets, with the forecasts of all seeds poole
 
 FOLDER holds CSV files with the columns unit, time, value and perhaps temperature_c. Any set can be
 scored: beside NAME.csv put NAME.json, with its levels when "new" and at its "limit". A folder with
-no such file is taken for the public degradation measurements. Then the engines are in a folder
-`engines` beside it, and the sets that ship with R need `pip install '.[bench]'`.
+no such file is taken for the public degradation measurements.
 """
 
 import argparse
@@ -20,7 +19,6 @@ from measured_sets import read_sets
 from msgspec.structs import replace
 from scored_fleets import LIFE_YEARS, Fleet, simulated, stretched, watched_until
 
-from coilwatch.domain.scale import Scale
 from coilwatch.estimators.fitting.classes import as_seen_by
 from coilwatch.estimators.fitting.fit import fit_fleet
 from coilwatch.estimators.fitting.history import History, beliefs_at
@@ -49,7 +47,7 @@ def trial(
     """Per forecast from the age `since`: the log loss of the model, of the model with no fit, of
     the table and of the trend line, and whether the first two held the truth."""
     life = np.median([each.life_hours for each in fleet.histories if each.life_hours])
-    profile, scale = fleet.profile, Scale(fleet.profile.indicator.thresholds)
+    profile = fleet.profile
     ended = [each for each in histories if each.life_hours]
     rows = [scored_rows(each, life / STEPS_PER_LIFE) for each in ended]
     rows = [own[each.windows.age_hours[own] > since] for each, own in zip(ended, rows, strict=True)]
@@ -62,7 +60,7 @@ def trial(
         forecasts(model, as_seen_by(model, ended, profile), rows),
         forecasts(fleet_model_for(profile), ended, rows),
         forecasts(table, [each.in_calendar_time() for each in ended], rows),
-        np.vstack([trend_line(*pair, scale, scale.wear_thresholds[-1]) for pair in pairs]),
+        np.vstack([trend_line(*pair, profile.indicator) for pair in pairs]),
     ]
     losses = [pinball(np.log(each + 0.02 * life), np.log(truth + 0.02 * life)) for each in found]
     held = [(each[:, 0] <= truth) & (truth <= each[:, 2]) for each in found[:2]]

@@ -13,7 +13,7 @@ from coilwatch.domain.time import HOUR_US, YEAR_HOURS
 from coilwatch.estimators.fitting.history import History, histories_of, history_of
 from coilwatch.estimators.simulated_fleet import simulate_fleet
 
-LIFE_YEARS = 0.8
+LIFE_YEARS, USUAL_YEARS = 0.8, 7.9
 
 
 @dataclass(frozen=True)
@@ -24,21 +24,25 @@ class Fleet:
 
 
 def simulated(course: str, motors: int, seed: int, stated_life: float = 1) -> Fleet:
-    """The settings give a life of `stated_life` times the default, which is near the truth."""
+    """The settings give a life of `stated_life` times USUAL_YEARS, which is near the truth."""
     fleet = simulate_fleet(course, motors, seed, step_hours=168)
     rates = [rate / stated_life for rate in Profile().model.rates_per_hour]
-    profile = Settings({"model": {"rates_per_hour": rates}}).profile("")
+    model = {"rates_per_hour": rates, "usual_life": f"{USUAL_YEARS * stated_life}y"}
+    profile = Settings({"model": model}).profile("")
     return Fleet(course, profile, histories_of(fleet.readings, fleet.events, profile))
 
 
 def stretched(measured: MeasuredSet, life_years: float = LIFE_YEARS) -> Fleet:
     """Time is stretched so that the median unit fails or ends at `life_years`. The settings give
-    only five evenly spaced thresholds and a window."""
-    name, _, units, new, failed = measured
+    only five evenly spaced thresholds, a window and USUAL_YEARS."""
+    name, units, new, failed = measured
     life_hours = life_years * YEAR_HOURS
     thresholds = np.linspace(new, failed, 6)[1:].tolist()
     window = f"{max(round(life_hours / 300), 1)}h"
-    profile = Settings({"indicator": {"thresholds": thresholds, "window": window}}).profile("")
+    indicator = {"thresholds": thresholds, "window": window, "scale": "linear"}
+    profile = Settings(
+        {"indicator": indicator, "model": {"usual_life": f"{USUAL_YEARS}y"}}
+    ).profile("")
     parts, length = [], measured.usual_length()
     for unit, (time, value, celsius) in units.items():
         values = np.column_stack([value, celsius, np.full((len(time), 2), np.nan)])

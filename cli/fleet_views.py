@@ -17,6 +17,7 @@ def show_fit(document: dict[str, Any]) -> None:
         ]
         print_table(["Estimate", "Value", "95% interval"], rows, right=["Value"])
         print_text("Hours are running hours at the reference temperature.\n")
+    if document["members"][1:]:
         rows = [
             [each["model"], f"{each['weight']:.0%}", _hours(each["pinball_loss_hours"])]
             for each in document["members"]
@@ -35,8 +36,7 @@ def show_fit(document: dict[str, Any]) -> None:
         )
     for note in document["notes"]:
         print_text(f"Note: {note}")
-    if document["fitted"]:
-        print_text(f"Model {document['version']} is now current.")
+    print_text(f"Model {document['version']} is now current.")
 
 
 def show_backtest(document: dict[str, Any]) -> None:

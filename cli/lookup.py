@@ -5,7 +5,7 @@ from sqlalchemy import Connection, select
 from coilwatch.cli.output import print_note
 from coilwatch.db.assets import AssetRecord, load_assets
 from coilwatch.db.sensors import has_sensor, sensor_names
-from coilwatch.db.tables import class_models
+from coilwatch.db.tables import class_models, model_versions
 from coilwatch.domain.settings.root import Settings
 
 
@@ -30,6 +30,11 @@ def note_outdated(connection: Connection, settings: Settings, asset: str | None)
             "`coilwatch replay` recomputes them."
         )
     _note_earlier_models(connection, settings, list(records))
+    for name in _fitted_by_earlier_release(connection):
+        print_note(
+            f"Class {name} was fitted by an earlier release. Its usual life and activation energy "
+            "still apply. Run `coilwatch fit` again for the rest."
+        )
     if all(each.restating_since_us is None and each.held_from_us is None for each in records):
         return
     from coilwatch.stream.pipeline.background import backlog_notes  # It would slow every `status`.
@@ -39,6 +44,13 @@ def note_outdated(connection: Connection, settings: Settings, asset: str | None)
         print_note(note)
     if notes[5:]:
         print_note(f"There are {len(notes) - 5} more notes like these.")
+
+
+def _fitted_by_earlier_release(connection: Connection) -> list[str]:
+    query = select(class_models.c.asset_class, model_versions.c.definition).join(
+        model_versions, model_versions.c.version == class_models.c.version
+    )
+    return sorted(name for name, model in connection.execute(query) if "onset" not in model)
 
 
 def _note_earlier_models(

@@ -25,19 +25,6 @@ _LATEST = (
     .join(assets, _OWN_ASSET)
     .where(assessments.c.window_start == assets.c.window_start, assessments.c.life == assets.c.life)
 )
-_MEASURED = (
-    assessments.c.asset == bindparam("name"),
-    assessments.c.window_start >= bindparam("since"),
-    assessments.c.window_start < bindparam("before"),
-    assessments.c.life == bindparam("number"),
-    assessments.c.level.is_not(None),
-)
-_LEVELS = (
-    select(*assessments.c["window_start", "measured", "level", "sensors"])
-    .where(*_MEASURED)
-    .order_by(assessments.c.window_start)
-)
-_LOWEST_LEVEL = select(func.min(assessments.c.level)).where(*_MEASURED)
 
 
 def store_assessments(connection: Connection, new: Sequence[Assessment]) -> None:
@@ -150,35 +137,6 @@ def measured_before(connection: Connection, later: Assessment, count: int) -> li
     )
     rows = connection.execute(query.order_by(start.desc()).limit(count)).all()
     return [_from_row(row) for row in reversed(rows)]
-
-
-class MeasuredLevels:
-    """The windows of one life that measured a level, and start between two times."""
-
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
-
-    def by_sensor(
-        self, asset: str, life: int, since_us: int, before_us: int
-    ) -> list[tuple[int, str | None, float]]:
-        """Their starts, sensors and levels at the first reference conditions, in order. A row from
-        release 0.1.0 has only the worst level, with no sensor."""
-        span = {"name": asset, "number": life, "since": since_us, "before": before_us}
-        found: list[tuple[int, str | None, float]] = []
-        for start, measured, level, sensors in self._connection.execute(_LEVELS, span):
-            if sensors is None and measured:
-                found.append((start, None, level))
-            found += [
-                (start, each["name"], each["first_reference_level"] or each["level"])
-                for each in sensors or ()
-                if each["measured"]
-            ]
-        return found
-
-    def lowest(self, asset: str, life: int, since_us: int, before_us: int) -> float | None:
-        span = {"name": asset, "number": life, "since": since_us, "before": before_us}
-        found: float | None = self._connection.scalar(_LOWEST_LEVEL, span)
-        return found
 
 
 def _from_row(row: Row[Any]) -> Assessment:

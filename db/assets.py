@@ -47,6 +47,8 @@ class AssetRecord(msgspec.Struct):
     """Even the latest assessment is to be judged again."""
     postponed_at_us: int | None = None
     """Since when, by the clock, its newest readings have waited to be assessed."""
+    overdue_at_us: int | None = None
+    """When the next reading after the latest assessment is overdue, by its sensors' rhythm."""
 
     @property
     def in_effect_until_us(self) -> int:

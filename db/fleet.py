@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, Connection, and_, case, func, literal, or_
 from coilwatch.db import dialect
 from coilwatch.db.listings import holds_text
 from coilwatch.db.tables import Instant, alerts, assessments, assets
+from coilwatch.domain.time import parse_time
 
 Concern = Literal["corrective", "preventive", "alert", "stale", "unknown"]
 
@@ -34,11 +35,13 @@ _FLEET = assets.outerjoin(
 
 @dataclass(frozen=True, slots=True)
 class Staleness:
-    """An assessment is stale if it is from before `before_us`, or an alert says that it lags."""
+    """An assessment is stale if it is from before `before_us` and its sensors are overdue, or if an
+    alert says that it lags."""
 
     before_us: int
     exceptions: Mapping[int, Sequence[str]]
     """Other such times, with the assets that they hold for."""
+    now_us: int = parse_time("9999-01-01")
 
 
 def count_concerns(
@@ -118,11 +121,14 @@ def _concerns(connection: Connection, staleness: Staleness) -> dict[str, ColumnE
         for time_us, names in staleness.exceptions.items()
     ]:
         before = case(*own, else_=before)
+    is_overdue = func.coalesce(assets.c.overdue_at, assets.c.as_of) < literal(
+        staleness.now_us, Instant
+    )
     return {
         "corrective": assessments.c.action == "corrective",
         "preventive": assessments.c.action.in_(["preventive", "inspection"]),
         "alert": _STANDING.c.gravity.is_not(None),
-        "stale": or_(assets.c.as_of < before, _STANDING.c.quiet == 1),
+        "stale": or_(and_(assets.c.as_of < before, is_overdue), _STANDING.c.quiet == 1),
         "unknown": assessments.c.state.is_(None),
     }
 

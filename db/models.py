@@ -15,7 +15,7 @@ def store_model(connection: Connection, fleet: FleetModel, now_us: int) -> None:
         {
             "version": fleet.version,
             "kind": fleet.kind,
-            "fitted": fleet.fitted,
+            "fitted": not fleet.is_illustrative,
             "definition": msgspec.to_builtins(fleet),
             "created_at": now_us,
         },

@@ -1,10 +1,12 @@
 """What Coilwatch concludes about an asset at one moment."""
 
+import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from msgspec import Struct, to_builtins
 
-from coilwatch.domain.time import format_time
+from coilwatch.domain.time import HOUR_US, format_time
 
 FAILED_STATE = 0
 BEST_STATE = 5
@@ -42,13 +44,27 @@ class SensorLevel(Struct, frozen=True, gc=False):
     measured: bool
     """In this window, rather than held from an earlier one."""
     after_gap: bool = False
-    """It is the first for `indicator.inspection_gap` or more."""
+    """It is the first for four weeks, or for `indicator.inspection_gap` if that is less."""
     clipped: bool = False
     trend_per_year: float | None = None
     correction_sd: float | None = None
     """How unsure the correction is. None where there is none."""
     first_reference_level: float | None = None
     """`level` as it would be had the reference never moved, if it has."""
+    interval_hours: float | None = None
+    """The usual time between its levels."""
+    retest: bool = False
+    """It is one test past the limit after normal ones, and so does not yet count as a failure."""
+    doubling_hours: float | None = None
+    """Once its trend has risen by half: its doubling time."""
+    rise_factor: float | None = None
+    """By how much it has risen since that rise began."""
+
+
+def overdue_at_us(as_of_us: int, sensors: Sequence[SensorLevel]) -> int:
+    """When the sensor that reports most often is half an interval late."""
+    hours = min((each.interval_hours or math.inf for each in sensors), default=math.inf)
+    return as_of_us + (round(1.5 * hours * HOUR_US) if hours < math.inf else 0)
 
 
 class SensorTemperature(Struct, frozen=True, gc=False):
@@ -106,6 +122,10 @@ class Assessment(Struct, frozen=True, kw_only=True, gc=False):
         if self.action == "inspection":
             return "Limit reached"
         return "Unknown" if self.state is None else CONDITIONS[self.state]
+
+    @property
+    def overdue_at_us(self) -> int:
+        return overdue_at_us(self.as_of_us, self.sensors)
 
     def as_document(self) -> dict[str, Any]:
         """The JSON form."""

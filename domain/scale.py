@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coilwatch.domain.arrays import Floats, Ints
+from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.assessment import BEST_STATE
 
 
@@ -31,6 +31,10 @@ class Scale:
 
     def state_of_wear(self, wear: Floats) -> Ints:
         return BEST_STATE - self._band(wear)
+
+    def needs_retest(self, before: Floats | float, wear: Floats | float) -> Bools:
+        """Whether a level is past the limit when the one before was not even in the last state."""
+        return np.asarray((before < self.wear_thresholds[-2]) & (wear >= self.wear_thresholds[-1]))
 
     def band_width(self, wear: Floats) -> Floats:
         """The distance between the thresholds on either side."""

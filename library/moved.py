@@ -7,6 +7,8 @@ MOVED = {
     "cli.views:NO_DATA": "cli.output:NO_DATA",
     "alerts.channels:LIVELY_STEPS": "estimators.windowing.repeats:STEPS_KEPT",
     "alerts.channels:STUCK_READINGS": "estimators.windowing.repeats:STUCK_READINGS",
+    "alerts.doubling:EarlierLevels": "earlier_levels:EarlierLevels",
+    "db.assessments:MeasuredLevels": "earlier_levels:MeasuredLevels",
     "alerts.zeros:Zeros": "estimators.windowing.dropouts:LevelRecord",
     "cli.fleet_views:census": "stream.operations.learning:census",
     "cli.fleet_views:fit_document": "stream.operations.learning:fit_document",

@@ -17,7 +17,7 @@ from coilwatch.estimators.windowing.jobs import WindowingJob, run_jobs
 from coilwatch.estimators.windowing.window import Windows
 
 PROFILE = Profile()
-EVEN = Settings({"indicator": {"thresholds": [2, 4, 6, 8, 10]}}).profile("M")
+EVEN = Settings({"indicator": {"thresholds": [2, 4, 6, 8, 10], "unit": "mm"}}).profile("M")
 DEFAULT_FLEET = default_fleet_model(PROFILE)
 
 

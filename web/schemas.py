@@ -52,6 +52,10 @@ _SENSOR = _object(
     trend_per_year="number?",
     correction_sd="number?",
     first_reference_level="number?",
+    interval_hours="number?",
+    retest="boolean",
+    doubling_hours="number?",
+    rise_factor="number?",
 )
 _TEMPERATURE = _object(
     name="string", temperature_c="number", excess_k="number?", expected_sd_k="number?"

@@ -13,7 +13,7 @@ def explain(
     asset: Annotated[str, typer.Argument(metavar="ASSET")],
     as_json: JsonFlag = False,
 ) -> None:
-    """Show each sensor of an asset, and what load and weather do to it."""
+    """Say why an asset's forecast is what it is, and what load and weather do to its sensors."""
     from coilwatch.cli.lookup import note_outdated
     from coilwatch.cli.views import show_sensors
     from coilwatch.stream.operations import queries
@@ -30,7 +30,7 @@ def explain(
         show_sensors(assessment)
     for finding in findings:
         print_text(finding.text)
-    if not findings:
+    if all(finding.kind == "forecast" for finding in findings):
         print_text("Nothing is known of load and weather. Send the current, ambient and humidity.")
 
 

@@ -38,6 +38,7 @@ assets = Table(
     Column("restated_at", Instant),
     Column("restating_afresh", Boolean, nullable=False),
     Column("postponed_at", Instant),
+    Column("overdue_at", Instant),
     *(
         partial_index(f"assets_by_{name}", name, where=f"{name} IS NOT NULL")
         for name in ("held_from", "restating_since", "postponed_at")

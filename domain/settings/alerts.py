@@ -61,6 +61,10 @@ class AlertRules(Section, frozen=True):
     hot_for: Annotated[
         Duration, Meta(description=f"How long a limit must be exceeded for an alert. {_DURATION}")
     ] = Duration("15min")
+    doubling_time: Annotated[
+        Duration,
+        Meta(description=f"PD that doubles within this time raises an alert. {_DURATION}"),
+    ] = Duration("0.5y")
     escalate_warning_after: Annotated[
         Duration, Meta(description=f"How long a warning may go unacknowledged. {_DURATION}")
     ] = Duration("3d")

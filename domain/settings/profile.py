@@ -25,6 +25,8 @@ _TAKEN_NAMES = {
 _Celsius = Annotated[float, Meta(ge=-80, le=400)]
 _Share = Annotated[float, Meta(gt=0, lt=1)]
 _Rate = Annotated[float, Meta(ge=1e-12, le=1e4)]
+_PD_UNITS = ("nc", "pc", "mv")
+_USUAL_LIFE, _LONE_GAP = Duration("25y"), Duration("28d")
 
 
 class Indicator(Section, frozen=True):
@@ -43,9 +45,9 @@ class Indicator(Section, frozen=True):
         Duration,
         Meta(
             description="A reading after this much unmeasured running time is an inspection, "
-            f"and is believed at once. {_DURATION}"
+            f"and sets the state at once. No assessment is stale before it. {_DURATION}"
         ),
-    ] = Duration("28d")
+    ] = _LONE_GAP
     last_threshold: Annotated[
         Literal["failure", "limit"],
         Meta(
@@ -67,6 +69,14 @@ class Indicator(Section, frozen=True):
             "[signals], in place of a level and its thresholds."
         ),
     ] = False
+    scale: Annotated[
+        Literal["log", "linear"] | None,
+        Meta(
+            description='"log" if wear multiplies the level, which needs positive rising '
+            'thresholds, or "linear" if it adds to it. Unset: "log" for nC, pC and mV.',
+            examples=['"linear"'],
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         """A learned index runs from 0% when new to 100% at failure, unless set otherwise."""
@@ -80,6 +90,19 @@ class Indicator(Section, frozen=True):
         return 0 < self.thresholds[0] < self.thresholds[1]
 
     @property
+    def lone_gap_us(self) -> int:
+        """A reading after so long stands alone: no other will soon confirm it."""
+        return min(self.inspection_gap.micros, _LONE_GAP.micros)
+
+    @property
+    def is_pd(self) -> bool:
+        return self.unit.lower() in _PD_UNITS and self.rises_from_zero and not self.learned
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.is_pd if self.scale is None else self.scale == "log"
+
+    @property
     def discharge_level(self) -> float:
         """A level that only an energised winding shows."""
         return self.thresholds[0] / 4 if self.rises_from_zero else math.inf
@@ -88,6 +111,8 @@ class Indicator(Section, frozen=True):
         steps = [after - before for before, after in pairwise(self.thresholds)]
         if len(self.thresholds) != 5 or not (min(steps) > 0 or max(steps) < 0):
             yield "thresholds"
+        elif self.scale == "log" and not self.rises_from_zero:
+            yield "scale"
 
 
 class Model(Section, frozen=True):
@@ -128,6 +153,22 @@ class Model(Section, frozen=True):
     horizon: Annotated[
         Duration, Meta(description=f"RUL is capped here, beyond maintenance.interval. {_DURATION}")
     ] = Duration("50y")
+    usual_life: Annotated[
+        Duration | None,
+        Meta(
+            description="How long a new asset usually runs at the reference temperature before it "
+            "reaches the last threshold, for auto. Unset: 25 years, or the mean life of "
+            f"rates_per_hour if those are not the defaults. {_DURATION}",
+            examples=['"25y"'],
+        ),
+    ] = None
+
+    @property
+    def life_hours(self) -> float:
+        """The default rates count as unset, since `init` writes them out."""
+        if self.usual_life is None and self.rates_per_hour != Model().rates_per_hour:
+            return sum(1 / rate for rate in self.rates_per_hour)
+        return (self.usual_life or _USUAL_LIFE).hours
 
 
 class Thermal(Section, frozen=True):

@@ -56,6 +56,7 @@ class Reading(NamedTuple):
     clipped: bool
     calibration: tuple[float, float]
     corrected_us: int
+    is_lone: bool
 
 
 class Corrected(Struct, frozen=True, array_like=True):
@@ -80,12 +81,17 @@ class Corrected(Struct, frozen=True, array_like=True):
     """When all before was last found to have been read at a standstill."""
 
 
+def up_to_date(relation: Relation) -> Relation:
+    """Release 0.2.0 had fewer terms for humidity."""
+    return FILTER.completed(relation, "humidity_pct")
+
+
 class Corrector:
     """Works on the logarithm of a level that rises from zero. Any other is scaled, so that the
     distance between its first and last thresholds is about as long as on the default scale."""
 
     def __init__(self, profile: Profile) -> None:
-        scale = Scale(profile.indicator.thresholds)
+        self._scale = scale = Scale(profile.indicator.thresholds)
         self._thresholds = scale.wear_thresholds.tolist()
         self._widths = scale.band_width(
             scale.wear_at(np.arange(0.5, BEST_STATE + 1.0, dtype=np.float64))
@@ -109,14 +115,14 @@ class Corrector:
             before = Corrected(
                 reading.time_us, reading.time_us, start, {}, *known, restarted_us=restarted_us
             )
-        now = FILTER.predict(before.relation, years, reading.pooled.conditions)
+        relation = up_to_date(before.relation)
+        now = FILTER.predict(relation, years, reading.pooled.conditions)
         bias, is_mended = before.bias, reading.corrected_us != before.corrected_us
         if is_mended:
             bias = 0.0
         elif reading.calibration != before.calibration:
             bias = observed - float(now.mean[LEVEL]) - now.combined(now.terms)[0]
         trusted = reading.inspection or is_mended
-        relation = before.relation
         if not (reading.clipped and relation.count):
             relation = FILTER.update(relation, now, years, observed - bias, trusted=trusted)
 
@@ -132,12 +138,14 @@ class Corrector:
         if trusted or not before.relation.count:
             at_least = at_most = wear
         else:
-            at_least, at_most = self._bounds(wear, now, *now.combined(at_reference))
+            at_least, at_most = self._bounds(wear, sd, now, *now.combined(at_reference))
             # Where there is little to correct, the readings confirm a state as they would anyway.
             confirmed = self._moved(reading.pooled.wear - reading.doubt, -total)
             at_least = max(at_least, self._moved(confirmed, -3 * sd - abs(effect) / 3))
         if reading.clipped:
             at_least, at_most = wear, math.inf
+        if reading.is_lone and self._scale.needs_retest(before.wear, wear):
+            at_least, at_most = -math.inf, math.inf
         return replace(
             after,
             time_us=reading.time_us,
@@ -187,13 +195,13 @@ class Corrector:
         )
 
     def _bounds(
-        self, wear: float, now: Estimate, level: float, variance: float
+        self, wear: float, sd: float, now: Estimate, level: float, variance: float
     ) -> tuple[float, float]:
         """The state is no better than that of the first, and no worse than that of the second."""
         margin = min(2 * math.sqrt(variance), _WIDEST_MARGIN)
         smooth = math.exp(level) if self.is_logarithmic else level * self._unit
         # A step shows in one window, well before the filter has made up its mind.
-        sudden = self._moved(wear, -3 * math.sqrt(now.noise + variance))
+        sudden = self._moved(wear, -3 * math.sqrt(now.noise + variance + sd**2))
         deadband = DEADBAND * self._widths[bisect_right(self._thresholds, smooth)]
         at_most = max(self._moved(smooth, margin) + deadband, wear)
         return max(self._moved(smooth, -margin), sudden), at_most

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from coilwatch.domain.signals import LOAD_MEASURES
 from coilwatch.estimators.conditions.relation import Condition
 
-_STEP = 0.3
-_KNOTS = [_STEP * number for number in range(-4, 4)]
+_STEP, _HALF, _STRETCHES = 0.3, 4, 8
 _SLOPE, _BEND, _WITH_LOAD = (0.0, 0.6), (0.0, 0.5), (0.0, 0.3)
 """Over its usual range a condition may well halve or double PD, and do so unevenly."""
 _STRAIGHT = {"ambient_c": (0.0, 0.2), "speed_rpm": (0.0, 0.4), "voltage_kv": (0.0, 0.3)}
@@ -15,14 +14,16 @@ _STRAIGHT = {"ambient_c": (0.0, 0.2), "speed_rpm": (0.0, 0.4), "voltage_kv": (0.
 
 class LevelTerms:
     """A slope for each condition, measured in its usual range. Load, humidity and declared
-    conditions get a further slope in each of eight stretches, and all but load a
-    slope on their mean of the past week and one that grows with the load.
+    conditions get a further slope in each of eight stretches, and all but load a slope on their
+    mean of the past week and one that grows with the load. Humidity may also strengthen the effect
+    of load in each of its stretches, as where dry air matters only once the coils move.
     """
 
     def prior(self, name: str) -> Sequence[tuple[float, float]]:
         if name in _STRAIGHT:
             return [_STRAIGHT[name]]
-        return [_SLOPE, *[_BEND] * len(_KNOTS), *[_BEND, _WITH_LOAD] * (name not in LOAD_MEASURES)]
+        own = [_SLOPE, *[_BEND] * _STRETCHES, *[_BEND, _WITH_LOAD] * (name not in LOAD_MEASURES)]
+        return own + [_BEND] * _STRETCHES * (name == "humidity_pct")
 
     def values(
         self, name: str, now: Condition, lagged: float, first: float, load: float
@@ -30,13 +31,24 @@ class LevelTerms:
         place = _place(name, now.value, first)
         if name in _STRAIGHT:
             return [place]
-        terms = [place]
-        for knot in _KNOTS:
-            part = 0.0 if place < knot else _STEP if place > knot + _STEP else place - knot
-            terms.append(part - _STEP if knot < 0 else part)
+        terms = [place, *_stretches(place)]
         if name in LOAD_MEASURES:
             return terms
-        return [*terms, _place(name, lagged, first), place * _place(LOAD_MEASURES[0], load, 1.0)]
+        of_load = _place(LOAD_MEASURES[0], load, 1.0)
+        terms += [_place(name, lagged, first), place * of_load]
+        return terms + [place * part for part in _stretches(of_load) if name == "humidity_pct"]
+
+
+def _stretches(place: float) -> list[float]:
+    """How much of each lies between 0 and the place."""
+    parts = [0.0] * _STRETCHES
+    whole, rest = divmod(min(abs(place), _STEP * _HALF - 1e-12), _STEP)
+    covered = [_STEP] * int(whole) + [rest]
+    if place >= 0:
+        parts[_HALF : _HALF + len(covered)] = covered
+    else:
+        parts[_HALF - len(covered) : _HALF] = [-each for each in reversed(covered)]
+    return parts
 
 
 def _place(name: str, value: float, first: float) -> float:

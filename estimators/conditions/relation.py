@@ -14,6 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from coilwatch.domain.arrays import Floats
 from coilwatch.domain.signals import LOAD_MEASURES
@@ -144,6 +145,23 @@ class RelationFilter:
         mean = np.frombuffer(relation.mean, "<f8").copy()
         covariance = np.frombuffer(relation.covariance, "<f8").reshape(len(mean), -1).copy()
         return Estimate(relation.seen, mean, covariance, np.frombuffer(relation.terms, "<f8"))
+
+    def completed(self, relation: Relation, name: str) -> Relation:
+        """With the last terms of that condition, if the release that stored it had fewer."""
+        sizes = [len(self._terms.prior(each)) for each in relation.seen]
+        lacking = _OWN + sum(sizes) - len(relation.mean) // 8
+        if not lacking:
+            return relation
+        now, at = (
+            self.estimate(relation),
+            _OWN + sum(sizes[: [*relation.seen].index(name) + 1]) - lacking,
+        )
+        places, new = [at] * lacking, range(at, at + lacking)
+        covariance = np.insert(np.insert(now.covariance, places, 0, axis=0), places, 0, axis=1)
+        covariance[new, new] = [sd**2 for _, sd in self._terms.prior(name)[-lacking:]]
+        terms = np.frombuffer(relation.terms.ljust(len(relation.mean), b"\0"), "<f8")
+        mean, last = (_packed(np.insert(each, places, 0)) for each in (now.mean, terms))
+        return replace(relation, mean=mean, covariance=_packed(covariance), terms=last)
 
     def terms_at(self, seen: Mapping[str, Seen], values: Mapping[str, float]) -> Floats:
         """Under conditions that have lasted. One that is not given is at its mean."""

@@ -11,7 +11,7 @@ from coilwatch.estimators.fitting.regression import weighted_quantile
 from coilwatch.estimators.models.mixture import Blend, tame
 
 _NEGLIGIBLE = 0.02
-_FLEXIBLE, _HANDICAP_LIVES = ("gamma", "wiener", "trend", "adapted"), 5.0
+_FLEXIBLE, _HANDICAP_LIVES = ("gamma", "wiener", "trend", "onset"), 5.0
 """These were tuned on all the lives, which flatters them even on those left out of the rest of the
 fit. With n lives, their loss counts as 5 / n higher."""
 _RESAMPLES, _STEPS, _RATE = 24, 30, 3.0

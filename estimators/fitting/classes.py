@@ -7,7 +7,6 @@ import numpy as np
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.time import describe_hours
 from coilwatch.estimators.fitting.fit import FleetFit, Progress, fit_fleet
@@ -26,14 +25,13 @@ def fit_class(
     watched: defaultdict[str, float] = defaultdict(float)
     for each in histories:
         watched[each.asset] += float(each.windows.age_hours[-1])
-    prior, index = default_fleet_model(profile), None
+    prior = default_fleet_model(profile)
     if profile.indicator.learned:
         index = fit_index(histories, profile.signals_with("indicator"), profile.conditions)
-        histories = indexed(histories, index, Scale(prior.thresholds))
-    details = index.details if index else ()
-    result = fit_fleet(histories, prior, show, conditions=profile.conditions, details=details)
-    if result.fleet.fitted:
-        result.fleet = replace(result.fleet, index=index or UNSET, watched_hours=dict(watched))
+        prior = replace(prior, index=index)
+        histories = indexed(histories, prior)
+    result = fit_fleet(histories, prior, show, conditions=profile.conditions)
+    result.fleet = replace(result.fleet, watched_hours=dict(watched))
     return result
 
 
@@ -41,7 +39,7 @@ def as_seen_by(fleet: FleetModel, histories: Sequence[History], profile: Profile
     """Lives that were windowed by the settings, on a model's own thermal clock and health index."""
     ratio = fleet.activation_energy_ev / (profile.thermal.activation_energy_ev or 1)
     if profile.indicator.learned:
-        histories = indexed(histories, fleet.index, Scale(fleet.thresholds)) if fleet.index else []
+        histories = indexed(histories, fleet)
     return [each.with_energy(ratio) for each in histories]
 
 

@@ -31,11 +31,11 @@ _BY_JACKKNIFE = [
 def estimates_of(fit: FleetFit) -> tuple[dict[str, Estimate], list[str]]:
     """The estimates, and notes on them. Times are thermal, given the activation energy."""
     if not fit.fleet.fitted:
-        return {}, []
+        return fit.onset_estimates, []
     stretch = fit.fleet.path.life_hours / fit.prior.path.life_hours
     prior_rates = np.array(fit.prior.rates_per_hour) / stretch
     panel, thin = fit_rates(fit.histories, Scale(fit.fleet.thresholds), prior_rates)
-    found = {
+    found = fit.onset_estimates | {
         f"rate_out_of_state_{state}_per_hour": estimate
         for state, estimate in zip(_STATES, panel.estimates, strict=True)
     }

@@ -13,8 +13,9 @@ from coilwatch.domain.assessment import BEST_STATE
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.scale import Scale
 from coilwatch.estimators.fitting.history import History, beliefs_at
-from coilwatch.estimators.models.baselines import AgeOnlyModel
+from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.health_index import Conditions, HealthIndex, IndexModel
+from coilwatch.estimators.models.registry import build_model
 from coilwatch.estimators.windowing.window import Windows
 
 LEAST_FAILURES = 2
@@ -72,9 +73,11 @@ def fit_index(
     )
 
 
-def indexed(histories: Sequence[History], index: HealthIndex, scale: Scale) -> list[History]:
+def indexed(histories: Sequence[History], fleet: FleetModel) -> list[History]:
     """The same lives with the index for their level. They still end only at reported failures."""
-    model = IndexModel(index, AgeOnlyModel(0, 1), scale)
+    model, scale = build_model(replace(fleet, kind="age-only")), Scale(fleet.thresholds)
+    if not (isinstance(model, IndexModel) and fleet.index):
+        return []
     rows = [np.arange(len(each.windows)) for each in histories]
     seen, found, first = model.seen(*beliefs_at(model, histories, rows)), [], 0
     for history in histories:

@@ -15,9 +15,9 @@ from coilwatch.estimators.forecasts.quantiles import (
     QuantileForecast,
     log_quantiles,
 )
-from coilwatch.estimators.models.course import CourseModel
 from coilwatch.estimators.models.interface import Model, follow
 from coilwatch.estimators.models.mixture import tame
+from coilwatch.estimators.models.onset.model import OnsetModel
 from coilwatch.estimators.windowing.window import Windows
 
 SCORED = SCORES[HEADLINE]
@@ -48,7 +48,7 @@ class Landmarks:
     censored: Bools
     """Per history. Its `rul_hours` are then only lower bounds, until they are `completed`."""
     records: Floats | None = None
-    """The course model's belief at each row."""
+    """The onset model's belief at each row."""
 
     @classmethod
     def of(cls, histories: Sequence[History]) -> Self:
@@ -86,8 +86,8 @@ class Landmarks:
             None if self.records is None else self.records[rows],
         )
 
-    def with_records(self, histories: Sequence[History], model: CourseModel) -> Self:
-        """A course model judges by the scatter and the number of readings, so it is given all."""
+    def with_records(self, histories: Sequence[History], model: Model) -> Self:
+        """The onset model judges by the scatter of single readings, so it is given them all."""
         ages = np.split(self.windows.age_hours, np.cumsum(self.lengths)[:-1])
         rows = [
             np.searchsorted(history.windows.age_hours, own)
@@ -96,7 +96,7 @@ class Landmarks:
         return replace(self, records=beliefs_at(model, histories, rows)[0])
 
     def beliefs(self, model: Model) -> Floats:
-        if self.records is not None and isinstance(model, CourseModel):
+        if self.records is not None and isinstance(model, OnsetModel):
             return self.records
         initial = np.tile(model.start(), (len(self.lengths), 1))
         return follow(model, initial, self.windows, self.lengths)

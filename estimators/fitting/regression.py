@@ -1,5 +1,7 @@
 """Fits the trend model's regression."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -14,13 +16,15 @@ _FOLDS = 5
 _TRUSTED_SCORE = 2.0
 
 
-def fit_regression(model: TrendModel, landmarks: Landmarks) -> Regression:
+def fit_regression(
+    model: TrendModel, landmarks: Landmarks, details: Sequence[str] = ()
+) -> Regression:
     """Ridge regression towards no correction, with a scatter that varies along the life.
 
     A life counts once however many rows it has. The penalty, the scatter and the residuals'
     distribution all come from lives that were left out.
     """
-    offset, features = model.features(landmarks.beliefs(model), landmarks.windows)
+    offset, features = model.features(landmarks.beliefs(model), landmarks.windows, details)
     lowest, highest = np.quantile(features, [0.002, 0.998], axis=0)
     terms, scale_terms = design(features, lowest, highest)
     owner = landmarks.owner
@@ -54,6 +58,7 @@ def fit_regression(model: TrendModel, landmarks: Landmarks) -> Regression:
         _ridge(terms, target, precision, ridge).tolist(),
         log_scale.tolist(),
         _quantiles(residuals / np.exp(scale_terms @ log_scale), weights).tolist(),
+        list(details),
     )
 
 

@@ -6,12 +6,21 @@ import msgspec
 
 from coilwatch.domain.digest import digest
 from coilwatch.estimators.arrhenius import Arrhenius
-from coilwatch.estimators.models.course import Course
 from coilwatch.estimators.models.health_index import HealthIndex
 from coilwatch.estimators.models.mixture import Blend
+from coilwatch.estimators.models.onset.prior import Driver, Prior
 from coilwatch.estimators.models.path import Path
 from coilwatch.estimators.models.process import Dynamics
 from coilwatch.estimators.models.trend import Regression
+
+_TELLING_WEIGHT = 0.5
+
+
+class EarlierFit(msgspec.Struct, frozen=True):
+    """What still applies of the `auto` that release 0.1.0 or 0.2.0 fitted."""
+
+    life_hours: float
+    drivers: tuple[Driver, ...] = ()
 
 
 class FleetModel(msgspec.Struct, frozen=True, dict=True, kw_only=True):
@@ -33,17 +42,25 @@ class FleetModel(msgspec.Struct, frozen=True, dict=True, kw_only=True):
     """The mean and SD of the logarithm of life in hours."""
     regression: Regression | None = None
     blend: Blend | None = None
-    course: Course | msgspec.UnsetType = msgspec.UNSET
+    course: EarlierFit | msgspec.UnsetType = msgspec.UNSET
     """What is unset is left out of the version, so a model from before the field keeps its own."""
     index: HealthIndex | msgspec.UnsetType | None = msgspec.UNSET
     """None if the level is to be a learned health index, and that has not been fitted."""
     watched_hours: dict[str, float] | msgspec.UnsetType = msgspec.UNSET
     """How much of each asset's history the fit saw."""
+    onset: Prior | msgspec.UnsetType = msgspec.UNSET
 
     @cached_property
     def version(self) -> str:
         """Named by content, so that the same model has the same version in every database."""
         return f"{self.kind}-{digest(self)}"
+
+    @property
+    def is_illustrative(self) -> bool:
+        """Whether its forecasts rest more on the settings than on any records."""
+        if self.fitted and self.kind == "auto" and self.onset and not self.blend:
+            return max(self.onset.learned_life, self.onset.learned_rate) < _TELLING_WEIGHT
+        return not self.fitted
 
     @property
     def law(self) -> Arrhenius:

@@ -12,7 +12,7 @@ from coilwatch.domain.assessment import BEST_STATE, FAILED_STATE
 from coilwatch.domain.scale import Scale
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.models.interface import Model
-from coilwatch.estimators.models.record import Axis
+from coilwatch.estimators.models.onset.axis import Axis
 from coilwatch.estimators.windowing.window import UNKNOWN_STATE, Window, Windows
 
 _SMOOTHING, _DEADBAND = 0.25, 0.3
@@ -79,8 +79,11 @@ class IndexModel:
     that an asset has failed, since assets fail at different values of it.
     """
 
-    def __init__(self, index: HealthIndex | None, inner: Model, scale: Scale) -> None:
-        self._index, self._inner, self._scale, self._axis = index, inner, scale, Axis(scale)
+    def __init__(
+        self, index: HealthIndex | None, inner: Model, scale: Scale, *, logarithmic: bool = False
+    ) -> None:
+        self._index, self._inner, self._scale = index, inner, scale
+        self._log_axis = Axis(scale, logarithmic=True) if logarithmic else None
         self._own = _HELD + (3 * len(index.indicators) if index else 0)
 
     def start(self) -> Floats:
@@ -102,12 +105,15 @@ class IndexModel:
 
     def within(self, beliefs: Floats, windows: Windows) -> tuple[Model, Floats, Windows]:
         """The model that forecasts, with its beliefs and the windows as it sees them."""
-        return self._inner, beliefs[:, self._own :], self.seen(beliefs, windows)
+        return *self.inner(beliefs), self.seen(beliefs, windows)
+
+    def inner(self, beliefs: Floats) -> tuple[Model, Floats]:
+        return self._inner, beliefs[:, self._own :]
 
     def seen(self, beliefs: Floats, windows: Windows) -> Windows:
         """The windows that led to these beliefs, with the index for their level and state."""
         failed = windows.inspected & (windows.state == FAILED_STATE)
-        wear = np.where(beliefs[:, _COUNT] > 0, self._axis.wear(beliefs[:, _INDEX]), np.nan)
+        wear = np.where(beliefs[:, _COUNT] > 0, self._wear(beliefs[:, _INDEX]), np.nan)
         _, start, recent = np.split(beliefs[:, _HELD : self._own], 3, axis=1)
         names = self._index.details if self._index else []
         details = dict(zip(names, np.hstack([start, recent - start]).T, strict=True))
@@ -122,6 +128,14 @@ class IndexModel:
             inspected=failed,
             state=np.where(failed, FAILED_STATE, beliefs[:, _STATE]).astype(np.int64),
         )
+
+    def _wear(self, index: Floats) -> Floats:
+        """1 is the last threshold. 0 is no wear on the log scale, and on the linear one lies a
+        fifth of the way before the first threshold."""
+        if axis := self._log_axis:
+            return axis.wear((1 - index) * axis.level(np.zeros(1)))
+        first, limit = self._scale.wear_thresholds[[0, -1]]
+        return np.asarray(limit + (index - 1) * 1.25 * (limit - first))
 
     def _follow_index(self, own: Floats, windows: Windows) -> Floats:
         if (index := self._index) is None:
@@ -138,7 +152,7 @@ class IndexModel:
         )
         level = (held * index.weights + start * index.start_weights).sum(axis=1)
         smooth = own[:, _SMOOTH] + np.maximum(1 / count, _SMOOTHING) * (level - own[:, _SMOOTH])
-        position = self._scale.position(self._axis.wear(smooth))
+        position = self._scale.position(self._wear(smooth))
         at_most, at_least = (BEST_STATE - np.floor(position + more) for more in (0, _DEADBAND))
         state = np.where(
             count > 1, np.minimum(np.maximum(own[:, _STATE], at_least), at_most), at_most

@@ -1,4 +1,4 @@
-"""`auto`: the members' forecasts, weighted by their cross-validated score and recalibrated."""
+"""`auto` where many lives have ended: the onset model beside the other kinds, by their scores."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,16 +9,13 @@ from coilwatch.domain.arrays import Floats
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.forecasts.quantiles import (
     HEADLINE,
-    PROBABILITIES,
     SCORES,
     QuantileForecast,
     log_quantiles,
 )
-from coilwatch.estimators.models.course import AdaptedModel
 from coilwatch.estimators.models.interface import Model
 from coilwatch.estimators.windowing.window import Windows
 
-_SAME_BELIEF = {"adapted": "course"}
 _WIDEST = 3.0
 """In logarithms, per 1.645 SD. It keeps one member's endless life from swamping the others."""
 
@@ -54,69 +51,50 @@ class MixtureModel:
     that is no wider than its members merely because their medians differ.
 
     The weights were earned on the fleet's lives, and say nothing of an asset far slower than any of
-    them. Its forecast moves to that of the course model, which knows of stalls. A model from
-    release 0.1.0 lacks that member, and moves its lower quantiles to the state-only baseline's.
+    them. Its forecast moves to that of the onset model, which knows of stalls.
     """
 
     def __init__(self, members: Mapping[str, Model], blend: Blend) -> None:
         self._blend = blend
         self._members: dict[str, tuple[Model, slice]] = {}
-        self._followed: dict[str, tuple[Model, slice]] = {}
         first = 0
         for name, model in members.items():
-            if (holder := _SAME_BELIEF.get(name, name)) not in self._followed:
-                self._followed[holder] = model, slice(first, first := first + len(model.start()))
-            self._members[name] = model, self._followed[holder][1]
-        self._start = np.concatenate([model.start() for model, _ in self._followed.values()])
+            self._members[name] = model, slice(first, first := first + len(model.start()))
+        self._start = np.concatenate([model.start() for model in members.values()])
+        self._leader = "onset" if "onset" in members else "gamma"
 
     def start(self) -> Floats:
         return self._start.copy()
 
     def update(self, beliefs: Floats, windows: Windows) -> Floats:
-        parts = self._followed.values()
+        parts = self._members.values()
         return np.hstack([model.update(beliefs[:, own], windows) for model, own in parts])
 
     def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
-        blended, shown = np.zeros((len(beliefs), len(SCORES))), {}
-        own_hours = self._log_hours(beliefs, windows)
-        for name in self._members:
-            log_hours, weight = own_hours[name], self._blend.weights[name]
+        blended, own_hours, shown = np.zeros((len(beliefs), len(SCORES))), {}, {}
+        for name, (model, own) in self._members.items():
+            own_hours[name] = log_hours = log_quantiles(
+                model.forecast(beliefs[:, own], windows, 1e30)
+            )
+            weight = self._blend.weights.get(name, 0.0)
             blended += weight * tame(log_hours, SCORES)
             shown[name] = weight, np.minimum(np.exp(log_hours[:, HEADLINE]), horizon_hours)
         blended = self._blend.recalibrate(blended, SCORES)
-        doubt = self._novelty(self._parameters("gamma", beliefs, windows))[:, None]
-        if "course" in own_hours:
-            blended += doubt * (own_hours["course"] - blended)
-        else:
-            sooner = np.minimum(own_hours["state-only"] - blended, 0)
-            blended += doubt * (1 - PROBABILITIES) * sooner
+        blended += self._novelty(beliefs, windows)[:, None] * (own_hours[self._leader] - blended)
         return QuantileForecast(blended, horizon_hours, shown)
 
     def parameters(self, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
-        """The pace and true level are the gamma model's, the state probabilities the Markov's."""
-        markov, gamma = (self._parameters(name, beliefs, windows) for name in ("markov", "gamma"))
-        del markov["rates_per_hour"]
-        return markov | gamma | {"novelty": self._novelty(gamma)}
+        """The onset model's."""
+        [(model, own)] = self.members(beliefs, [self._leader])
+        return model.parameters(own, windows) | {"novelty": self._novelty(beliefs, windows)}
 
     def members(self, beliefs: Floats, names: Sequence[str]) -> list[tuple[Model, Floats]]:
         """Those of the named members that it has, each with its own beliefs."""
         found = (self._members[name] for name in names if name in self._members)
         return [(model, beliefs[:, own]) for model, own in found]
 
-    def _log_hours(self, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
-        found = {}
-        for model, own in self.members(beliefs, ["adapted"]):
-            assert isinstance(model, AdaptedModel)
-            found["course"], found["adapted"] = model.plain_and_corrected(own, windows)
-        for name, (model, columns) in self._members.items():
-            if name not in found:
-                found[name] = log_quantiles(model.forecast(beliefs[:, columns], windows, 1e30))
-        return found
-
-    def _parameters(self, name: str, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
-        model, own = self._members[name]
-        return model.parameters(beliefs[:, own], windows)
-
-    def _novelty(self, gamma: Mapping[str, Floats]) -> Floats:
+    def _novelty(self, beliefs: Floats, windows: Windows) -> Floats:
         """0 within the fleet's experience, and 1 from half of its slowest pace down."""
-        return np.asarray(np.clip(np.log2(self._blend.slowest / pace_bound(gamma)), 0, 1))
+        [(gamma, own)] = self.members(beliefs, ["gamma"])
+        slower = self._blend.slowest / pace_bound(gamma.parameters(own, windows))
+        return np.asarray(np.clip(np.log2(slower), 0, 1))

@@ -10,13 +10,14 @@ from msgspec.structs import replace
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
 from coilwatch.estimators.models.baselines import AgeOnlyModel, StateOnlyModel
-from coilwatch.estimators.models.course import AdaptedModel, Course, CourseModel
-from coilwatch.estimators.models.fleet import FleetModel
+from coilwatch.estimators.models.fleet import EarlierFit, FleetModel
 from coilwatch.estimators.models.gamma import GammaModel
 from coilwatch.estimators.models.health_index import IndexModel
 from coilwatch.estimators.models.interface import Model
 from coilwatch.estimators.models.markov import MarkovModel
 from coilwatch.estimators.models.mixture import MixtureModel
+from coilwatch.estimators.models.onset.model import OnsetModel
+from coilwatch.estimators.models.onset.prior import Prior, default_prior
 from coilwatch.estimators.models.path import Path
 from coilwatch.estimators.models.process import Dynamics, ProcessModel
 from coilwatch.estimators.models.trend import TrendModel
@@ -41,20 +42,21 @@ def trend_model(fleet: FleetModel, scale: Scale, learn: bool = True) -> TrendMod
     return TrendModel(_gamma(fleet, scale, learn), scale, fleet.regression)
 
 
-def course_model(fleet: FleetModel, scale: Scale, learn: bool = True) -> CourseModel:
-    return CourseModel(fleet.course or Course(fleet.path.life_hours), fleet.path, scale)
-
-
-def adapted_model(fleet: FleetModel, scale: Scale) -> AdaptedModel:
-    assert fleet.course
-    return AdaptedModel(fleet.course, fleet.path, scale)
+def _onset(fleet: FleetModel, scale: Scale, learn: bool) -> Model:
+    if not fleet.onset:
+        is_pd = scale.sign > 0 and fleet.thresholds[0] > 0 and not fleet.index
+        fleet = _from_earlier_release(fleet, Prior(life_hours=1, logarithmic=is_pd))
+    assert fleet.onset
+    return OnsetModel(fleet.onset, scale)
 
 
 def _auto(fleet: FleetModel, scale: Scale, learn: bool) -> Model:
-    if fleet.blend is None:
-        return course_model(fleet, scale)
-    members = {name: MODELS[name](fleet, scale, learn) for name in sorted(fleet.blend.weights)}
-    return MixtureModel(members, fleet.blend)
+    if not (fleet.blend and fleet.onset):
+        return _onset(fleet, scale, learn)
+    used = {"onset", "gamma", *(name for name, weight in fleet.blend.weights.items() if weight)}
+    return MixtureModel(
+        {name: MODELS[name](fleet, scale, learn) for name in sorted(used)}, fleet.blend
+    )
 
 
 MODELS: dict[str, Callable[[FleetModel, Scale, bool], Model]] = {
@@ -62,8 +64,7 @@ MODELS: dict[str, Callable[[FleetModel, Scale, bool], Model]] = {
     "gamma": _gamma,
     "wiener": _wiener,
     "trend": trend_model,
-    "course": course_model,
-    "adapted": lambda fleet, scale, learn: adapted_model(fleet, scale),
+    "onset": _onset,
     "age-only": lambda fleet, scale, learn: AgeOnlyModel(*fleet.log_life),
     "state-only": lambda fleet, scale, learn: StateOnlyModel(fleet.rates_per_hour, scale),
     "auto": _auto,
@@ -73,7 +74,10 @@ MODELS: dict[str, Callable[[FleetModel, Scale, bool], Model]] = {
 def build_model(fleet: FleetModel, *, learn: bool = True) -> Model:
     scale = Scale(fleet.thresholds)
     model = MODELS[fleet.kind](fleet, scale, learn)
-    return model if fleet.index is UNSET else IndexModel(fleet.index, model, scale)
+    if fleet.index is UNSET:
+        return model
+    logarithmic = bool(fleet.onset and fleet.onset.logarithmic)
+    return IndexModel(fleet.index, model, scale, logarithmic=logarithmic)
 
 
 def fleet_model_for(profile: Profile, fitted: FleetModel | None = None) -> FleetModel:
@@ -81,14 +85,21 @@ def fleet_model_for(profile: Profile, fitted: FleetModel | None = None) -> Fleet
 
     `auto` learns about each asset. Told not to, it is the Markov model.
     """
-    fleet = fitted if fitted and _suits(fitted, profile) else default_fleet_model(profile)
+    fleet = default_fleet_model(profile)
+    prior = default_prior(profile)
+    if fitted and _suits(fitted, profile):
+        if fitted.fitted:
+            fleet = fitted if fitted.onset else _from_earlier_release(fitted, prior)
+        elif fitted.onset and fitted.onset.life_hours == prior.life_hours:
+            # Quiet records have moved the onset model's prior, and nothing else.
+            fleet = replace(fleet, onset=fitted.onset, watched_hours=fitted.watched_hours)
     if profile.indicator.learned and not fleet.index:
         fleet = replace(fleet, index=None)
     kind: str = profile.model.kind
     if kind == "auto" and not profile.model.learn:
         kind = "markov"
-    if kind == "auto" and not fleet.fitted:
-        fleet = replace(fleet, course=Course(fleet.path.life_hours))
+    if kind != "auto" and not fleet.fitted:
+        fleet = replace(fleet, onset=UNSET, watched_hours=UNSET)
     path = fleet.path
     if profile.model.threshold_sd is not None:
         near = path.wear[-1] - np.array([profile.model.threshold_sd])
@@ -96,10 +107,24 @@ def fleet_model_for(profile: Profile, fitted: FleetModel | None = None) -> Fleet
     return replace(fleet, kind=kind, path=path)
 
 
+def _from_earlier_release(fleet: FleetModel, prior: Prior) -> FleetModel:
+    """Its weights were earned beside members that are gone. Its usual life is on the thermal clock
+    as it stands, however cool or hot the assets ran."""
+    kept = fleet.course or EarlierFit(fleet.path.life_hours)
+    prior = replace(
+        prior, life_hours=kept.life_hours, drivers=kept.drivers, heat_range=1e9, learned_life=1.0
+    )
+    if fleet.index:  # Release 0.2.0 laid an index on the log scale by this rule.
+        first, *_, last = fleet.thresholds
+        prior = replace(prior, logarithmic=0 < 7 * first <= last)
+    return replace(fleet, course=kept, onset=prior, blend=None)
+
+
 def _suits(fitted: FleetModel, profile: Profile) -> bool:
     needed = set(fitted.index.indicators) if fitted.index else set()
     return (
         fitted.thresholds == list(profile.indicator.thresholds)
+        and (not fitted.onset or fitted.onset.logarithmic == profile.indicator.is_logarithmic)
         and bool(needed) == profile.indicator.learned
         and needed <= set(profile.signals_with("indicator"))
     )
@@ -133,4 +158,5 @@ def default_fleet_model(profile: Profile) -> FleetModel:
             for name, (drift, drift_spread) in drifts.items()
         },
         log_life=(math.log(path.life_hours) - log_variance / 2, math.sqrt(log_variance)),
+        onset=default_prior(profile),
     )

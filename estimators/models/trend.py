@@ -1,5 +1,7 @@
 """A regression of remaining life on the level's course so far, for paths that no process fits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec import Struct
 
@@ -13,6 +15,8 @@ from coilwatch.estimators.windowing.window import Windows
 _RECENT, _EARLIER = 0.02, 0.12
 """The memories of the two moving averages, as shares of the typical life."""
 _OWN = 7
+_SCALE_EFFECTS = 7
+"""The scatter depends on no detail."""
 
 
 class Regression(Struct, frozen=True):
@@ -25,6 +29,8 @@ class Regression(Struct, frozen=True):
     log_scale: list[float]
     residuals: list[float]
     """The standardised residual's quantiles at the normal scores of a forecast."""
+    details: list[str] = []
+    """Signals that are features too: the parts of a learned health index."""
 
 
 class TrendModel:
@@ -57,7 +63,7 @@ class TrendModel:
 
     def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
         assert self._regression is not None
-        offset, features = self.features(beliefs, windows)
+        offset, features = self.features(beliefs, windows, self._regression.details)
         fit = self._regression
         mean_terms, scale_terms = design(features, np.array(fit.lowest), np.array(fit.highest))
         location = offset + (mean_terms * fit.location).sum(axis=1)
@@ -67,7 +73,9 @@ class TrendModel:
     def parameters(self, beliefs: Floats, windows: Windows) -> dict[str, Floats]:
         return {}
 
-    def features(self, beliefs: Floats, windows: Windows) -> tuple[Floats, Floats]:
+    def features(
+        self, beliefs: Floats, windows: Windows, details: Sequence[str] = ()
+    ) -> tuple[Floats, Floats]:
         """The gamma model's log median RUL, and the features, which are free of units."""
         path, inner = self._gamma.path, beliefs[:, _OWN:]
         low, median, high = self._gamma.log_hours(inner, windows, SCORES[HEADLINE]).T
@@ -85,6 +93,7 @@ class TrendModel:
             share - path.share_of(earlier),
             np.arcsinh((recent - earlier) / span / 0.01),
             np.arcsinh(np.maximum(recent - np.fmin(lowest, recent), 0) / span / 0.01),
+            *(np.nan_to_num(windows.signal(name)) for name in details),
         ]
         return median, np.column_stack(features)
 
@@ -99,4 +108,6 @@ def design(features: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, F
 
     varying = (hats(3)[:, :, None] * effects[:, None, 1:]).reshape(len(unit), -1)
     ones = np.ones_like(stage)
-    return np.hstack([ones, hats(7), effects[:, 1:], varying]), np.hstack([ones, hats(4), effects])
+    return np.hstack([ones, hats(7), effects[:, 1:], varying]), np.hstack(
+        [ones, hats(4), effects[:, :_SCALE_EFFECTS]]
+    )

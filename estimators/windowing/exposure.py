@@ -17,6 +17,8 @@ LEAST_DUTY = 0.1
 """A spare that stood still all year is there to be run, so its life is not endless."""
 
 _KNOT_HOURS = YEAR_HOURS / 12
+FEWEST_WINDOWS = 26
+"""Behind the expected heat and duty, so that no one test sets them."""
 
 
 class TemperatureSums(Struct, frozen=True, array_like=True, gc=False):
@@ -53,13 +55,14 @@ def sum_heat(
 
 
 class Totals(NamedTuple):
-    """Sums over a life so far. The last two cover only time at a measured working temperature."""
+    """Sums over a life so far. *Heated* time is that at a measured working temperature."""
 
     age_hours: float = 0.0
     running_hours: float = 0.0
     thermal_hours: float = 0.0
     heated_hours: float = 0.0
     heated_thermal_hours: float = 0.0
+    windows: float = 0.0
 
 
 _NEW = Totals()
@@ -80,12 +83,13 @@ class Exposure(Struct, array_like=True):
         factor: float | None,
         window_hours: float,
         working: tuple[float, float],
+        fewest_windows: int = 0,
     ) -> tuple[Totals, float, float]:
         """The totals, duty and mean factor after a window whose own mean factor is `factor`.
 
         That factor covers at most one window of running time. Time in a gap ages at the year's
         mean, so one odd reading is never stretched over months. `working` is the range of factors
-        of a winding at work.
+        of a winding at work. A year with under `fewest_windows` is made up from those before it.
         """
         closed, mean_factor = self.closed, self.heat_factor
         ran = running_hours - closed.running_hours
@@ -104,17 +108,24 @@ class Exposure(Struct, array_like=True):
             weight = max(covered, window_hours / BLOCKS_PER_WINDOW) if ran else window_hours
         heated = closed.heated_hours + weight
         heated_thermal = closed.heated_thermal_hours + weight * (factor or 0.0)
-        now = age_hours, running_hours, 0.0, heated, heated_thermal
-        past_age, past_running, _, past_heated, past_thermal = self._at(age_hours - YEAR_HOURS, now)
+        now = Totals(age_hours, running_hours, 0.0, heated, heated_thermal, closed.windows + 1)
+        past = Totals(*self._at(age_hours - YEAR_HOURS, now))
 
-        if heated - past_heated > 1e-3 * window_hours:
-            measured = (heated_thermal - past_thermal) / (heated - past_heated)
+        recent = heated - past.heated_hours
+        if recent > 1e-3 * window_hours:
+            share = _earlier_share(
+                fewest_windows - recent / window_hours, past.heated_hours / window_hours
+            )
+            measured = (heated_thermal - (1 - share) * past.heated_thermal_hours) / (
+                heated - (1 - share) * past.heated_hours
+            )
             mean_factor = measured if measured > 0 else mean_factor
         thermal = closed.thermal_hours + covered * (factor or 0.0) + (ran - covered) * mean_factor
         # The part of the year before the first reading counts as running.
-        stopped = (age_hours - past_age) - (running_hours - past_running)
-        duty = min(max(1 - stopped / YEAR_HOURS, LEAST_DUTY), 1.0)
-        return Totals(age_hours, running_hours, thermal, heated, heated_thermal), duty, mean_factor
+        share = _earlier_share(fewest_windows - now.windows + past.windows, past.windows)
+        stopped = age_hours - running_hours - (1 - share) * (past.age_hours - past.running_hours)
+        duty = min(max(1 - stopped / (YEAR_HOURS + share * past.age_hours), LEAST_DUTY), 1.0)
+        return Totals(age_hours, running_hours, thermal, *now[3:]), duty, mean_factor
 
     def close(self, totals: Totals, mean_factor: float) -> None:
         self.closed, self.heat_factor = totals, mean_factor
@@ -137,3 +148,8 @@ class Exposure(Struct, array_like=True):
             before = after
         share = (age_hours - before[0]) / (after[0] - before[0])
         return [a + share * (b - a) for a, b in zip(before, after)]  # noqa: B905
+
+
+def _earlier_share(lacking: float, earlier: float) -> float:
+    """Of the windows before the past year, the share that it takes to make up the number."""
+    return min(max(lacking, 0.0) / earlier, 1.0) if earlier > 0 else 0.0

@@ -32,7 +32,7 @@ class LevelFollower:
         self._scale = Scale(indicator.thresholds)
         self._window_us = indicator.window.micros
         self._gap_us = indicator.inspection_gap.micros
-        self._confirm = confirm
+        self._lone_gap_us, self._confirm = indicator.lone_gap_us, confirm
         self._calibrator = Calibrator(self._scale, self._window_us)
 
     def follow(
@@ -61,19 +61,27 @@ class LevelFollower:
         gain, offset = np.array(calibrations)[blocks.track].T[:, :, None]
         if set(calibrations) != {(1.0, 0.0)}:
             pools = replace(pools, recent=self._calibrator.correct(pools.recent, gain, offset))
+        is_lone = gap_us >= self._lone_gap_us
         evidence = weigh(
             pools,
             self._scale,
             confirm=self._confirm,
-            short_wait=gap_us >= self._gap_us // 4,
-            sure=blocks.size >= SMALLEST_POOL,
+            short_wait=gap_us >= self._lone_gap_us // 4,
+            sure=(blocks.size >= SMALLEST_POOL) | is_lone,
         )
         usable = ~(held | evidence.suspect)
+        # Before a sensor's first block lies another's, or none.
+        had_one = series.new > series.edges[blocks.track]
+        last_wear = gain[:, 0] * series.value[series.new - 1] + offset[:, 0]
+        doubted = (
+            self._confirm & is_lone & had_one & self._scale.needs_retest(last_wear, evidence.wear)
+        )
+        counts = usable & ~doubted
         before, after = _follow_states(
             [track.state for track in tracks],
             first,
-            worst=np.where(usable, self._scale.state_of_wear(evidence.at_most), 0),
-            best=np.where(usable, self._scale.state_of_wear(evidence.at_least), BEST_STATE),
+            worst=np.where(counts, self._scale.state_of_wear(evidence.at_most), 0),
+            best=np.where(counts, self._scale.state_of_wear(evidence.at_least), BEST_STATE),
         )
         # The newest block may still be filling. Leaving it out of a dense sensor's state means
         # that a later reading can never take back a change of state.

@@ -108,8 +108,8 @@ class Evidence:
 
 
 def weigh(pools: Pools, scale: Scale, *, confirm: bool, short_wait: Bools, sure: Bools) -> Evidence:
-    """`confirm=False` believes thin blocks at once. A `sure` block has too many readings to be a
-    spike, and a jump with a `short_wait` is confirmed by one more block instead of two."""
+    """`confirm=False` believes thin blocks at once. A `sure` block is not held back for a spike,
+    and a jump with a `short_wait` is confirmed by one more block instead of two."""
     recent, dense = pools.recent, pools.dense
     smallest = np.where(confirm & (pools.reach >= 3), SMALLEST_POOL, 1)
     size = np.where(dense, np.maximum(pools.reach, smallest), pools.own)

@@ -4,9 +4,10 @@ import math
 
 from msgspec import Struct
 
-from coilwatch.domain.assessment import SensorLevel
+from coilwatch.domain.assessment import FAILED_STATE, SensorLevel
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
+from coilwatch.domain.time import HOUR_US
 from coilwatch.estimators.conditions.correction import Corrector, Reading
 from coilwatch.estimators.windowing.sensor_memory import Level, SensorMemory, Summary
 from coilwatch.estimators.windowing.trend import Trend
@@ -32,7 +33,8 @@ class SensorLevels:
         self._sign = Scale(profile.indicator.thresholds).sign
         self._window_us = profile.indicator.window.micros
         self._learns = profile.model.learn
-        self._gap_us = profile.indicator.inspection_gap.micros
+        self._gap_us = profile.indicator.lone_gap_us
+        self._limit = Scale(profile.indicator.thresholds).wear_thresholds[-1].item()
 
     def shown(self, name: str, track: SensorMemory, start_us: int) -> Shown:
         """Of a sensor that has a level, in the window that starts then."""
@@ -54,6 +56,8 @@ class SensorLevels:
                 wear_sd = math.hypot(
                     wear_sd * wear / level.wear, min(corrected.sd, _MOST_SD_SHARE * wear)
                 )
+        retest = summary.after_gap and wear >= self._limit and state > FAILED_STATE
+        state, gaps = FAILED_STATE + 1 if retest else state, sorted(summary.gaps_hours)
         slope = summary.trend.per_year if self._learns else None
         if slope is not None and self._corrector.is_logarithmic and comparable > 0:
             slope *= wear / comparable
@@ -69,6 +73,8 @@ class SensorLevels:
             None if slope is None else _plain(self._sign * slope, ".3g"),
             None if correction_sd is None else _plain(correction_sd, ".3g"),
             None if comparable == wear else _plain(self._sign * comparable),
+            gaps[len(gaps) // 2] if gaps else None,
+            retest,
         )
         return Shown(
             wear,
@@ -93,9 +99,11 @@ class SensorLevels:
             if newest.time_us // self._window_us < level.time_us // self._window_us:
                 track.closed = newest
         before, corrected, wear, shift = track.closed, None, level.wear, 0.0
+        gap_us = level.time_us - before.time_us if before else 0
+        after_gap = gap_us >= self._gap_us
         if level.pooled:
             facts = level.inspection, level.clipped, level.calibration, level.corrected_us
-            reading = Reading(level.time_us, level.pooled, level.doubt, *facts)
+            reading = Reading(level.time_us, level.pooled, level.doubt, *facts, after_gap)
             corrected = self._corrector.correct(before.corrected if before else None, reading)
             wear = self._corrector.without_shift(corrected)
             if before and before.corrected and corrected.restarted_us != level.time_us:
@@ -103,9 +111,9 @@ class SensorLevels:
                     corrected, before.corrected.shift
                 )
         trend = before.trend if before and before.time_us > level.corrected_us else Trend()
-        after_gap = before is not None and level.time_us - before.time_us >= self._gap_us
+        gaps = (*before.gaps_hours[-2:], round(gap_us / HOUR_US, 2)) if before else ()
         trend = trend.after(level.time_us, wear)
-        track.open = Summary(level.time_us, level.wear, corrected, trend, after_gap, shift)
+        track.open = Summary(level.time_us, level.wear, corrected, trend, after_gap, shift, gaps)
         return track.open
 
 

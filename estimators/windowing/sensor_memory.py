@@ -81,6 +81,8 @@ class Summary(Struct, frozen=True, array_like=True):
     trend: Trend
     after_gap: bool
     shift: float
+    gaps_hours: tuple[float, ...] = ()
+    """Before the last few levels."""
 
 
 class SensorMemory(Struct, array_like=True):

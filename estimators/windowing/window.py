@@ -62,6 +62,8 @@ class Window(Struct, frozen=True, array_like=True, gc=False):
     past_factor: float = math.nan
     """The past year's mean Arrhenius factor while running, whatever is expected. Windows kept
     by release 0.1.0 have NaN."""
+    correction_sd: float = 0.0
+    """How unsure the correction of `wear` for load and weather is. Nearby windows share it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +87,7 @@ class Windows:
     shift: Floats
     past_factor: Floats
     """Where a window has none, its `heat_factor`."""
+    correction_sd: Floats
     signals: Mapping[str, Floats] = field(default_factory=dict)
     """With NaN where a window lacks one."""
 

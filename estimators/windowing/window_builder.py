@@ -9,6 +9,7 @@ from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
 from coilwatch.domain.time import HOUR_US
 from coilwatch.estimators.arrhenius import Arrhenius
+from coilwatch.estimators.windowing.exposure import FEWEST_WINDOWS
 from coilwatch.estimators.windowing.memory import Life, Memory, OpenWindow
 from coilwatch.estimators.windowing.pooling import DEADBAND
 from coilwatch.estimators.windowing.sensor_changes import governing_tracks
@@ -27,6 +28,7 @@ class WindowBuilder:
         self._scale = Scale(profile.indicator.thresholds)
         self._sensors = SensorLevels(profile)
         self._working = working_factors(law)
+        self._fewest_windows = FEWEST_WINDOWS * profile.model.learn
         self._duty = profile.expected.duty
         celsius = profile.expected.temperature_c
         self.factor = None if celsius is None else float(law.factor(celsius))
@@ -51,6 +53,7 @@ class WindowBuilder:
             factor,
             self._window_us / HOUR_US,
             self._working,
+            self._fewest_windows,
         )
         tracks = governing_tracks(memory, life)
         levels = [self._sensors.shown(name, track, start_us) for name, track in tracks.items()]
@@ -91,6 +94,7 @@ class WindowBuilder:
             excess_k=excess_k,
             shift=fresh.shift if fresh else 0.0,
             past_factor=mean_factor,
+            correction_sd=(fresh and fresh.sensor.correction_sd) or 0.0,
             running=life.run_share > 0,
         )
         memory.open = OpenWindow(window, totals, mean_factor)

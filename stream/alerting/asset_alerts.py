@@ -10,7 +10,7 @@ from coilwatch.alerts.heat import CoolingPolicy, DeviationPolicy
 from coilwatch.alerts.lifecycle import AlertBook
 from coilwatch.alerts.recovery import HOLD_US, Recovery
 from coilwatch.alerts.trends import TrendPolicy
-from coilwatch.db.assessments import MeasuredLevels, assessments_covering, measured_before
+from coilwatch.db.assessments import assessments_covering, measured_before
 from coilwatch.db.assets import AssetRecord
 from coilwatch.db.sisters import SisterExcesses
 from coilwatch.domain.alert import Alert
@@ -36,7 +36,7 @@ def alert_book(
         return assessments_covering(connection, [(latest.asset, start_us - HOLD_US, start_us)])
 
     trends: list[TrendPolicy] = [
-        DoublingPolicy(profile.indicator, rules, MeasuredLevels(connection)),
+        DoublingPolicy(profile.indicator, rules),
         CoolingPolicy(rules, SisterExcesses(connection, assessors.settings.asset_class), recent),
         DeviationPolicy(rules, recent),
     ]

@@ -22,8 +22,9 @@ from coilwatch.estimators.windowing.memory import Memory
 from coilwatch.estimators.windowing.window import Window, Windows
 from coilwatch.estimators.windowing.windower import Windower
 from coilwatch.stream.assessing.report import report
+from coilwatch.stream.assessing.sensor_trends import Beliefs, SensorTrends, Trends
 
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 """Raise it when checkpoints change in form or meaning. Each asset is then recomputed from its
 readings the next time that it is touched."""
 
@@ -37,6 +38,8 @@ class SavedState(msgspec.Struct, array_like=True):
     memory: msgspec.Raw
     belief: list[float]
     """The model's belief before the open window."""
+    sensors: dict[str, list[float]] = {}
+    """The same for each sensor. An empty one is the same as the asset's."""
 
 
 _read_state = msgspec.msgpack.Decoder(SavedState).decode
@@ -60,12 +63,32 @@ class Stretch:
         return self.checkpoint.time_us if self.checkpoint else BEGINNING_US
 
 
+@dataclass(frozen=True, slots=True)
+class Believed:
+    """Windows of several assets end to end, and what is believed after each."""
+
+    windows: list[Window]
+    columns: Windows
+    own: Floats
+    trends: Trends
+    inherited: Mapping[int, Beliefs]
+    """Before the first row of each life."""
+
+    def after(self, row: int) -> Beliefs:
+        return Beliefs(self.own[row], self.trends.after(row))
+
+    def before(self, row: int) -> Beliefs:
+        """Even those that a fresh start forgets, as late input may call for them again."""
+        return self.inherited.get(row) or self.after(row - 1)
+
+
 class Assessor:
     """Assesses the assets that share one profile and one fleet model."""
 
     def __init__(self, profile: Profile, fleet: FleetModel, model: Model) -> None:
         self.profile, self.fleet, self.model = profile, fleet, model
         self._windower = Windower(profile, fleet.law)
+        self.trends = SensorTrends(profile, fleet, model)
         self._window_us = profile.indicator.window.micros
 
     def window_start(self, time_us: int) -> int:
@@ -86,12 +109,8 @@ class Assessor:
         }
         jobs, beliefs = self._window(stretches, readings, pauses)
         names = [asset for asset, job in jobs.items() for _ in job.windows]
-        windows = [window for job in jobs.values() for window in job.windows]
-        columns = Windows.stack(windows)
-        before, after = self._believe(jobs, beliefs, columns)
-        if self.profile.indicator.learned and windows:
-            windows = as_assessed(self.model, after, windows)
-            columns = Windows.stack(windows)
+        found = self.believe({asset: job.windows for asset, job in jobs.items()}, beliefs)
+        windows, columns, after = found.windows, found.columns, found.own
         assessments = []
         for first in range(0, len(windows), _FORECASTS_AT_ONCE):
             rows = slice(first, first + _FORECASTS_AT_ONCE)
@@ -101,63 +120,84 @@ class Assessor:
         checkpoints, first = [], 0
         for asset, job in jobs.items():
             for pause, (closed, memory) in zip(pauses[asset].items(), job.snapshots, strict=True):
-                belief = before[first + closed] if job.windows else beliefs[asset]
-                state = SavedState(msgspec.Raw(memory), belief.tolist())
-                checkpoints.append(Checkpoint(asset, *pause, msgspec.msgpack.encode(state)))
+                before = found.before(first + closed) if job.windows else beliefs[asset]
+                checkpoints.append(Checkpoint(asset, *pause, self.saved(memory, before)))
             first += len(job.windows)
         return assessments, checkpoints
 
     def standing(
         self, stretches: Mapping[str, Stretch], readings: Readings
-    ) -> tuple[list[Window], Floats]:
-        """Each asset's newest window and the belief after it. All must have been assessed."""
+    ) -> list[tuple[Window, Beliefs]]:
+        """Each asset's newest window and the beliefs after it. All must have been assessed."""
         jobs, beliefs = self._window(stretches, readings, {})
-        windows = [window for job in jobs.values() for window in job.windows]
-        _, after = self._believe(jobs, beliefs, Windows.stack(windows))
+        found = self.believe({asset: job.windows for asset, job in jobs.items()}, beliefs)
         last = np.cumsum([len(job.windows) for job in jobs.values()]) - 1
-        return as_assessed(self.model, after[last], [windows[row] for row in last]), after[last]
+        return [(found.windows[row], found.after(row)) for row in last.tolist()]
+
+    def believe(
+        self, by_asset: Mapping[str, Sequence[Window]], saved: Mapping[str, Beliefs]
+    ) -> Believed:
+        """A new life starts from the fleet's prior, and so does a window that starts afresh."""
+        windows: list[Window] = []
+        starts, inherited, new = {}, {}, Beliefs(self.model.start(), {})
+        for asset, own in by_asset.items():
+            life = None
+            for row, window in enumerate(own, len(windows)):
+                if window.life != life:
+                    starts[row] = inherited[row] = saved.get(asset, new) if life is None else new
+                if window.afresh:
+                    starts[row] = new
+                life = window.life
+            windows += own
+        columns = Windows.stack(windows)
+        if not windows:
+            return Believed(windows, columns, np.empty(0), Trends([]), inherited)
+        initial = np.array([each.own for each in starts.values()])
+        after = follow(self.model, initial, columns, np.diff([*starts, len(windows)]))
+        trends = self.trends.follow(starts, windows, columns, after)
+        if self.profile.indicator.learned:
+            windows = as_assessed(self.model, after, windows)
+            columns = Windows.stack(windows)
+        return Believed(windows, columns, after, trends, inherited)
+
+    def saved(self, memory: bytes, beliefs: Beliefs) -> bytes:
+        """A checkpoint's state."""
+        shared = self.trends.of_assets(beliefs.own[None])
+        sensors: dict[str, list[float]] = {
+            name: [] if shared is not None and np.array_equal(shared[0], own) else own.tolist()
+            for name, own in beliefs.sensors.items()
+        }
+        return msgspec.msgpack.encode(
+            SavedState(msgspec.Raw(memory), beliefs.own.tolist(), sensors)
+        )
 
     def _window(
         self,
         stretches: Mapping[str, Stretch],
         readings: Readings,
         pauses: Mapping[str, Iterable[int]],
-    ) -> tuple[dict[str, WindowingJob], dict[str, Floats]]:
-        """The finished jobs, and the belief that each started from."""
+    ) -> tuple[dict[str, WindowingJob], dict[str, Beliefs]]:
+        """The finished jobs, and the beliefs that each started from."""
         jobs, beliefs = {}, {}
         for asset, stretch in stretches.items():
             events = [e for e in stretch.events if stretch.since_us <= e.time_us < stretch.until_us]
             jobs[asset] = job = WindowingJob(events=events, pauses_us=list(pauses.get(asset, ())))
             if stretch.checkpoint:
                 saved = _read_state(stretch.checkpoint.state)
-                job.memory, beliefs[asset] = _read_memory(saved.memory), np.array(saved.belief)
+                job.memory, beliefs[asset] = _read_memory(saved.memory), self._beliefs_in(saved)
             else:
-                beliefs[asset] = self.model.start()
+                beliefs[asset] = Beliefs(self.model.start(), {})
         run_jobs(self._windower, readings, jobs)
         return jobs, beliefs
 
-    def _believe(
-        self, jobs: Mapping[str, WindowingJob], saved: Mapping[str, Floats], columns: Windows
-    ) -> tuple[Floats, Floats]:
-        """The belief before and after each window. A new life starts from the fleet's prior, and
-        so does a window that starts afresh."""
-        starts, initial, inherited, row = [], [], {}, 0
-        for asset, job in jobs.items():
-            life = None
-            for window in job.windows:
-                if window.life != life:
-                    inherited[row] = saved[asset] if life is None else self.model.start()
-                if window.life != life or window.afresh:
-                    starts.append(row)
-                    initial.append(self.model.start() if window.afresh else inherited[row])
-                life, row = window.life, row + 1
-        if not starts:
-            return np.empty(0), np.empty(0)
-        after = follow(self.model, np.array(initial), columns, np.diff(starts, append=row))
-        # A checkpoint keeps the belief that is forgotten, as late input may call for it again.
-        before = np.roll(after, 1, axis=0)
-        before[list(inherited)] = list(inherited.values())
-        return before, after
+    def _beliefs_in(self, saved: SavedState) -> Beliefs:
+        own = np.array(saved.belief)
+        shared = self.trends.of_assets(own[None])
+        sensors = {
+            name: np.array(each) if each or shared is None else shared[0]
+            for name, each in saved.sensors.items()
+        }
+        return Beliefs(own, sensors)
 
     def _pauses(self, stretch: Stretch, time_us: Ints) -> dict[int, int]:
         """When to take checkpoints, and when each expires.

@@ -1,4 +1,4 @@
-"""What has been learned about one asset's sensors, in an engineer's words."""
+"""What has been learned about one asset's forecast and sensors, in an engineer's words."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -25,15 +25,26 @@ from coilwatch.estimators.conditions.effects import (
 from coilwatch.estimators.conditions.polarity import likely_place, pair_polarities
 from coilwatch.estimators.windowing.memory import Memory
 from coilwatch.stream.assessing.assessor import memory_at
+from coilwatch.stream.assessing.prognosis import Prognosis
+from coilwatch.stream.assessing.reasons import meaning_of_rul, reasons
 
 _POLARITY_WINDOWS = 30
 _PHASES = {*"UVWABCRST", "L1", "L2", "L3"}
 
 
 class Finding(Struct, frozen=True):
-    kind: Literal["reference", "condition", "polarity", "heat"]
+    kind: Literal["forecast", "reference", "condition", "polarity", "heat"]
     sensor: str | None
     text: str
+
+
+def explain_forecast(
+    settings: Settings, latest: Assessment, prognosis: Prognosis | None
+) -> list[Finding]:
+    if prognosis is None:
+        meaning = meaning_of_rul(settings.profile(latest.asset).indicator, latest)
+        return [Finding("forecast", None, meaning)]
+    return [Finding("forecast", *each) for each in reasons(prognosis, settings.zone)]
 
 
 def explain(connection: Connection, settings: Settings, latest: Assessment) -> list[Finding]:
@@ -48,7 +59,7 @@ def explain(connection: Connection, settings: Settings, latest: Assessment) -> l
     effects = {
         name: [
             e
-            for e in effects_of(each.relation, correction.FILTER)
+            for e in effects_of(correction.up_to_date(each.relation), correction.FILTER)
             if e.condition in settings.signals
         ]
         for name, each in corrections.items()

@@ -14,24 +14,22 @@ from coilwatch.domain.errors import InputError
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Indicator, Profile
 from coilwatch.estimators.arrhenius import Arrhenius
-from coilwatch.estimators.models.interface import follow
-from coilwatch.estimators.windowing.exposure import Exposure
+from coilwatch.estimators.windowing.exposure import FEWEST_WINDOWS, Exposure
 from coilwatch.estimators.windowing.memory import Memory, OpenWindow
 from coilwatch.estimators.windowing.temperatures import working_factors
-from coilwatch.estimators.windowing.window import Window, Windows
-from coilwatch.stream.assessing.assessor import Assessor, SavedState
+from coilwatch.estimators.windowing.window import Window
+from coilwatch.stream.assessing.assessor import Assessor
+from coilwatch.stream.assessing.sensor_trends import Beliefs
 
 
 def restate_checkpoint(connection: Connection, assessor: Assessor, cut: Checkpoint) -> Checkpoint:
     """The checkpoint as `assessor` would have left it, going by the kept windows. It only reads."""
     parts = load_kept_windows(connection, cut.asset)
     windows, memory = restate(parts, assessor.profile, assessor.fleet.law)
-    belief, life = assessor.model.start(), memory.open and memory.open.window.life
+    beliefs, life = Beliefs(assessor.model.start(), {}), memory.open and memory.open.window.life
     if own := [window for window in windows if window.life == life]:
-        own = own[max((row for row, window in enumerate(own) if window.afresh), default=0) :]
-        belief = follow(assessor.model, belief[None], Windows.stack(own), [len(own)])[-1]
-    state = SavedState(msgspec.Raw(msgspec.msgpack.encode(memory)), belief.tolist())
-    return cut._replace(state=msgspec.msgpack.encode(state))
+        beliefs = assessor.believe({cut.asset: own}, {}).after(len(own) - 1)
+    return cut._replace(state=assessor.saved(msgspec.msgpack.encode(memory), beliefs))
 
 
 def restate(
@@ -84,7 +82,12 @@ def _under_law(
             None if math.isnan(window.temperature_c) else float(law.factor(window.temperature_c))
         )
         totals, _, mean = exposure.extend(
-            window.age_hours, window.running_hours, factor, profile.indicator.window.hours, working
+            window.age_hours,
+            window.running_hours,
+            factor,
+            profile.indicator.window.hours,
+            working,
+            FEWEST_WINDOWS * profile.model.learn,
         )
         again = replace(
             window,

@@ -1,8 +1,8 @@
 """Whole survival curves of assets as they stand now, for what-ifs, plots and the plant outlook."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import msgspec
 from sqlalchemy import Connection
@@ -31,6 +31,7 @@ class Prognosis:
     assessor: Assessor
     window: Window
     belief: Floats
+    sensor_beliefs: Mapping[str, Floats] = field(default_factory=dict)
 
     def what_if(
         self, *, temperature_c: float | None = None, duty: float | None = None
@@ -44,7 +45,7 @@ class Prognosis:
         if temperature_c is not None:
             factor = float(self.assessor.fleet.law.factor(temperature_c))
             window = msgspec.structs.replace(window, heat_factor=factor)
-        return Prognosis(self.asset, self.assessor, window, self.belief)
+        return replace(self, window=window)
 
     def assessment(self) -> Assessment:
         assessor, windows = self.assessor, [self.window]
@@ -86,7 +87,7 @@ def load_prognoses(
     found = {}
     for assessor, stretches in groups.items():
         spans = [(asset, each.since_us, each.until_us) for asset, each in stretches.items()]
-        windows, beliefs = assessor.standing(stretches, load_readings(connection, spans))
-        for asset, window, belief in zip(stretches, windows, beliefs, strict=True):
-            found[asset] = Prognosis(asset, assessor, window, belief)
+        standing = assessor.standing(stretches, load_readings(connection, spans))
+        for asset, (window, beliefs) in zip(stretches, standing, strict=True):
+            found[asset] = Prognosis(asset, assessor, window, *beliefs)
     return found

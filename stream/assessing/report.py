@@ -1,6 +1,6 @@
 """Turns windows and beliefs into assessments."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -12,6 +12,7 @@ from coilwatch.domain.arrays import Floats
 from coilwatch.domain.assessment import FAILED_STATE, Assessment, Rul
 from coilwatch.domain.scale import Scale
 from coilwatch.domain.settings.profile import Profile
+from coilwatch.domain.time import HOUR_US, format_time
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.forecasts.quantiles import QuantileForecast
 from coilwatch.estimators.models.fleet import FleetModel
@@ -36,8 +37,12 @@ def report(
     known = (columns.state != UNKNOWN_STATE) & np.isfinite(figures).all(axis=1)
     capped = figures[:, 4] >= profile.model.horizon.hours
     learned = {name: _plain(rows) for name, rows in model.parameters(beliefs, columns).items()}
-    if isinstance(forecast, QuantileForecast) and forecast.members:
-        learned["members"] = _members(forecast, columns)
+    if "onset_hours" in learned:
+        learned |= _rise(windows, learned.pop("onset_hours"), learned["doubling_hours"])
+    if isinstance(forecast, QuantileForecast) and (forecast.members or _had_members(fleet)):
+        alone = {"onset": (1.0, figures[:, 2:5])}  # An earlier release's fit had these two keys.
+        learned["members"] = _members(forecast.members or alone, columns)
+        learned.setdefault("novelty", [0.0] * len(windows))
     facts = [
         Scale(profile.indicator.thresholds).sign * columns.wear,
         np.array([window.temperature_c for window in windows]),
@@ -75,7 +80,7 @@ def report(
             action="none",
             model=fleet.kind,
             model_version=fleet.version,
-            fitted=fleet.fitted,
+            fitted=not fleet.is_illustrative,
             parameters={name: own[row] for name, own in learned.items()} if known[row] else {},
             **sensor_fields(window),
         )
@@ -126,7 +131,22 @@ def _figures(profile: Profile, forecast: Forecast, columns: Windows) -> Floats:
     return figures
 
 
-def _members(forecast: QuantileForecast, columns: Windows) -> list[Any]:
+def _had_members(fleet: FleetModel) -> bool:
+    return bool(fleet.course) and fleet.kind == "auto"
+
+
+def _rise(windows: Sequence[Window], since: list[Any], doubling: list[Any]) -> dict[str, list[Any]]:
+    """The onset, to the hour, and the doubling time. Each is None where the level is not rising."""
+    return {
+        "onset": [
+            None if hours is None else format_time(window.as_of_us - round(hours) * HOUR_US)
+            for window, hours in zip(windows, since, strict=True)
+        ],
+        "doubling_hours": [a and {"p05": a, "p50": b, "p95": c} for a, b, c in doubling],
+    }
+
+
+def _members(members: Mapping[str, tuple[float, Floats]], columns: Windows) -> list[Any]:
     """Per row, each member of a mixture with its weight and its forecast."""
     alive = (columns.state != FAILED_STATE)[:, None]
     by_member = [
@@ -134,7 +154,7 @@ def _members(forecast: QuantileForecast, columns: Windows) -> list[Any]:
             {"model": name, "weight": round(weight, 4), "rul_hours": {"p05": a, "p50": b, "p95": c}}
             for a, b, c in _plain(hours * alive, digits=4)
         ]
-        for name, (weight, hours) in forecast.members.items()
+        for name, (weight, hours) in members.items()
     ]
     return list(map(list, zip(*by_member, strict=True)))
 

@@ -130,7 +130,7 @@ def _next_threshold_scores(entries: Iterable[_Entry], profile: Profile) -> list[
             if fleet:
                 quantiles = by_model(build_model(fleet), histories, crossings, horizon_hours)
             else:
-                quantiles = by_trend_line(histories, crossings, scale)
+                quantiles = by_trend_line(histories, crossings, profile.indicator)
             hours = np.concatenate([each.hours for each in crossings])
             found[name].append(np.column_stack([quantiles, hours]))
     tables = {name: np.vstack(own) for name, own in found.items()}
@@ -169,7 +169,6 @@ def _try(
 ) -> Iterable[Trial]:
     """With no model it is the trend line, which calls for maintenance while its median is less
     than the interval."""
-    scale = Scale(profile.indicator.thresholds)
     if fleet:
         model = build_model(fleet)
         beliefs, windows = beliefs_at(model, histories, [np.arange(h.living) for h in histories])
@@ -183,7 +182,7 @@ def _try(
             quantiles = [[rul.p05, rul.p50, rul.p95] if rul else [0.0] * 3 for rul in ruls]
             yield Trial(history, ages, np.array(quantiles), calls_for_maintenance(found, profile))
         else:
-            line = trend_line(history, rows, scale, scale.wear_thresholds[-1])
+            line = trend_line(history, rows, profile.indicator)
             due = np.concatenate([[0], line[:, 1] < profile.maintenance.interval.hours, [0]])
             starts, ends = np.flatnonzero(np.diff(due)).reshape(-1, 2).T
             calls = zip(ages[starts].tolist(), (ends < len(ages)).tolist(), strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 from coilwatch.domain.arrays import Floats, Ints
 from coilwatch.domain.assessment import BEST_STATE
 from coilwatch.domain.scale import Scale
+from coilwatch.domain.settings.profile import Indicator
 from coilwatch.estimators.fitting.history import History, beliefs_at
 from coilwatch.estimators.fitting.trend_line import trend_line
 from coilwatch.estimators.forecasts.quantiles import HEADLINE
@@ -56,10 +57,10 @@ def by_model(
 
 
 def by_trend_line(
-    histories: Sequence[History], crossings: Sequence[Crossings], scale: Scale
+    histories: Sequence[History], crossings: Sequence[Crossings], indicator: Indicator
 ) -> Floats:
     pairs = zip(histories, crossings, strict=True)
-    return np.vstack([trend_line(history, own.rows, scale, own.wear) for history, own in pairs])
+    return np.vstack([trend_line(history, own.rows, indicator, own.wear) for history, own in pairs])
 
 
 def _age_at(history: History, wear: float) -> float:

@@ -75,9 +75,9 @@ def _better_model(
     # A learned index that is not fitted yet forecasts nothing.
     held = before.mean() if len(before) else np.inf
     reason = f"the loss of a new fit is {after.mean():.3f}, against {held:.3f}"
-    if after.mean() > held or not (fleet := fit_class(histories, profile).fleet).fitted:
+    if after.mean() > held:
         return None, reason
-    return fleet_model_for(profile, fleet), reason
+    return fleet_model_for(profile, fit_class(histories, profile).fleet), reason
 
 
 def _losses(fleet: FleetModel, history: History, profile: Profile, after_hours: float) -> Floats:

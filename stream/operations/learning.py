@@ -76,10 +76,15 @@ def fit(
         with progress(f"Fitting class {name}") as show:
             result = fit_class(own, profile, show)
         fleet = fleet_model_for(profile, result.fleet)
-        if result.fleet.fitted:
-            fitted[name] = fleet
+        fitted[name] = fleet
+        if fleet.fitted:
             result.notes += contradictions(fleet, result.histories)
-        documents.append(fit_document(name, result, fleet.version))
+        if fleet.is_illustrative:
+            result.notes.append(
+                "These records weigh less than the settings, so forecasts stay illustrative."
+            )
+        document = fit_document(name, result, fleet.version)
+        documents.append(document | {"fitted": not fleet.is_illustrative})
     _adopt(pipeline, fitted, progress)
     return documents
 
@@ -130,8 +135,8 @@ def census(asset_class: str, histories: Sequence[History]) -> dict[str, Any]:
 
 def fit_document(asset_class: str, fit: FleetFit, version: str) -> dict[str, Any]:
     estimates, notes = estimates_of(fit)
-    course, index = fit.fleet.course, fit.fleet.index
-    weights = fit.fleet.blend.weights if fit.fleet.blend else {"course": 1.0} if course else {}
+    onset, index = fit.fleet.onset, fit.fleet.index
+    weights = fit.fleet.blend.weights if fit.fleet.blend else {"onset": 1.0}
     return census(asset_class, fit.histories) | {
         "version": version,
         "fitted": fit.fleet.fitted,
@@ -151,7 +156,7 @@ def fit_document(asset_class: str, fit: FleetFit, version: str) -> dict[str, Any
                 "sd": each.sd,
                 "life_factor": math.exp(each.effect),
             }
-            for each in (course.drivers if course else ())
+            for each in (onset.drivers if onset else ())
         ],
         "notes": [*fit.notes, *notes],
     }

@@ -41,11 +41,17 @@ def status(connection: Connection, asset: str | None = None) -> list[Assessment]
 
 
 def findings(connection: Connection, settings: Settings, asset: str) -> list["Finding"]:
-    """What has been learned about its sensors."""
-    from coilwatch.stream.assessing.explanation import explain  # SciPy would slow `status`.
+    """Why its forecast is what it is, and what has been learned about its sensors."""
+    # SciPy would slow `status`.
+    from coilwatch.stream.assessing.assessors import Assessors
+    from coilwatch.stream.assessing.explanation import explain, explain_forecast
+    from coilwatch.stream.assessing.prognosis import load_prognoses
 
-    latest = status(connection, asset)
-    return explain(connection, settings, latest[0]) if latest else []
+    if not (latest := status(connection, asset)):
+        return []
+    prognosis = load_prognoses(connection, Assessors(settings), [asset]).get(asset)
+    why = explain_forecast(settings, latest[0], prognosis)
+    return why + explain(connection, settings, latest[0])
 
 
 def period(since: str | None, until: str | None, zone: tzinfo) -> tuple[int | None, int | None]:

@@ -156,3 +156,4 @@ class Reassessment:
                 self._books[record.name].judge(assessment, following)
             record.life, record.as_of_us = assessment.life, assessment.as_of_us
             record.window_start_us = assessment.window_start_us
+        record.overdue_at_us = assessments[-1].overdue_at_us

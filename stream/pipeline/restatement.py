@@ -194,6 +194,7 @@ def take_step(
     if record.window_start_us is None or record.window_start_us < until_us:
         latest = (made[-1].life, made[-1].window_start_us, made[-1].as_of_us) if made else None
         record.life, record.window_start_us, record.as_of_us = latest or (None, None, None)
+        record.overdue_at_us = made[-1].overdue_at_us if made else None
     record.stalled_since_us, record.restated_at_us = min(until_us, _after_input(record)), now_us
     note_assessed(connection, assessors, [record], now_us)
     store_assets(connection, [record])

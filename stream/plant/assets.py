@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from coilwatch.db.assets import load_assets
 from coilwatch.db.events import load_events
-from coilwatch.domain.assessment import BEST_STATE, FAILED_STATE
+from coilwatch.domain.assessment import BEST_STATE, FAILED_STATE, overdue_at_us
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.events import Event, EventKind
 from coilwatch.domain.settings import plant as described
@@ -74,9 +74,10 @@ def load_standings(
                 status if asset else "unmeasured",
                 asset,
                 window.as_of_us,
-                now_us - window.as_of_us > profile.indicator.inspection_gap.micros,
+                now_us - window.as_of_us > profile.indicator.inspection_gap.micros
+                and now_us > overdue_at_us(window.as_of_us, window.sensors),
                 window.age_hours + (now_us - window.as_of_us) / HOUR_US,
-                prognosis.assessor.fleet.fitted,
+                not prognosis.assessor.fleet.is_illustrative,
                 records[name].simulated,
                 past_limit=past_limit,
             )

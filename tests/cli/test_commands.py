@@ -111,7 +111,7 @@ def test_replay_applies_new_settings_and_status_asks_for_it(loaded):
     assert "replay" in loaded("status").err
     assert loaded("replay", "--json").json == {"assets": 2}
     result = loaded("status", "--json")
-    assert ([each["state"] for each in result.json], result.err) == ([0, 4], "")
+    assert ([each["state"] for each in result.json], result.err) == ([1, 4], "")
 
 
 def test_init_writes_settings_that_change_nothing(loaded):

@@ -27,7 +27,7 @@ def test_a_fit_from_a_file_becomes_current_without_storing_its_readings(coilwatc
     assert status["model_version"] == fit["version"]
     assert "illustrative" not in coilwatch("status").out
     members = status["parameters"]["members"]
-    assert {"markov", "gamma", "wiener", "age-only", "state-only"} < {m["model"] for m in members}
+    assert {"onset", "gamma"} <= {m["model"] for m in members}
     assert sum(member["weight"] for member in members) == pytest.approx(1, abs=1e-3)
     medians = [member["rul_hours"]["p50"] for member in members if member["weight"]]
     assert min(medians) <= status["rul_hours"]["p50"] <= max(medians)
@@ -72,7 +72,10 @@ def test_each_class_gets_a_model_of_its_own(coilwatch):
     coilwatch("ingest", write_lines(Path("in.jsonl"), rows))
     shown = coilwatch("fit", "--class", "large").out
     assert "fall back on priors" in shown
-    assert [each["fitted"] for each in coilwatch("status", "--json").json] == [True, False]
+    assert "stay illustrative" in shown
+    large, other = coilwatch("status", "--json").json
+    assert f"Model {large['model_version']} is now current" in shown
+    assert (large["model_version"] != other["model_version"], large["fitted"]) == (True, False)
 
 
 def test_a_backtest_gives_every_figure_for_every_model_and_changes_nothing(coilwatch):

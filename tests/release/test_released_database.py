@@ -58,6 +58,7 @@ def test_it_takes_a_further_reading_on_either_database(coilwatch, unpack, versio
     assert (new["as_of"], new["readings"]) == (row["time"], old["readings"] + 1)
     assert (new["model"], new["fitted"]) == ("auto", True)
     assert 0 < new["rul_hours"]["p50"] < old["rul_hours"]["p50"]
+    assert "Run `coilwatch fit` again" in run("status").err
     standing = run("alerts", "--json").json
     assert [a["note"] for a in standing if a["status"] == "acknowledged"] == ["Inspection booked"]
 
@@ -68,8 +69,11 @@ def test_its_kept_windows_stand_in_for_the_deleted_readings(coilwatch, unpack, v
     assert coilwatch("replay", "--json").json == {"assets": len(answers_of(version)["status"])}
     status = coilwatch("status", "--json").json
     for new, old in zip(status, answers_of(version)["status"], strict=True):
-        for key in ("asset", "life", "readings", "state", "level", "thermal_age_hours"):
+        for key in ("asset", "life", "readings", "state", "thermal_age_hours"):
             assert new[key] == pytest.approx(old[key]), key
+        # The correction for load and weather has more terms than it had.
+        rel = 0.005 if old.get("signals") else 1e-6
+        assert new["level"] == (old["level"] and pytest.approx(old["level"], rel))
     assert "unassessed" not in {each["policy"] for each in coilwatch("alerts", "--json").json}
 
 

@@ -56,11 +56,17 @@ def by(key, documents):
     return {each[key]: each for each in documents}
 
 
+def near(value):
+    return value and pytest.approx(value, rel=0.005)
+
+
 def assert_same_facts(status, old_status):
     new, old = by("asset", status), by("asset", old_status)
     assert new.keys() == old.keys()
     for asset in old:
         found, expected = ({key: each[asset][key] for key in FACTS} for each in (new, old))
+        for key in ("level", "thermal_age_hours"):  # Their corrections have been refined.
+            assert found.pop(key) == near(expected.pop(key)), (asset, key)
         assert found == pytest.approx(expected), asset
         assert (new[asset]["rul_hours"] is None) == (old[asset]["rul_hours"] is None), asset
     # The Markov model's forecast follows from the settings and the readings alone.
@@ -113,8 +119,14 @@ def test_it_goes_on_as_it_would_have(coilwatch, answers):
             and (a["policy"] not in FORECAST_POLICIES or a["asset"] == "TABLE")
         }
 
-    assert standing(new) == standing(old)
+    # Its simulated PD doubles every 163 days, which release 0.2.0 did not notice.
+    doubling = {("TABLE", "doubling", None, "2021-07-01T00:00:00Z"): ("raised", None)}
+    assert standing(new) == standing(old) | doubling
     assert {status for status, _ in standing(new).values()} == {"raised", "acknowledged", "shelved"}
+
+
+CORRECTION = {"history WORN": 1e-6, "history LOADED": 0.05}
+"""The correction for load and weather has more terms than it had."""
 
 
 def test_a_replay_bridges_what_retention_has_cut(coilwatch, answers):
@@ -123,7 +135,9 @@ def test_a_replay_bridges_what_retention_has_cut(coilwatch, answers):
     assert_same_facts(coilwatch("status", "--json").json, before["status"])
     for command in ("history WORN", "history LOADED"):
         levels = [each["level"] for each in coilwatch(*command.split(), "--json").json]
-        assert levels == pytest.approx([each["level"] for each in before[command]])
+        assert levels == pytest.approx(
+            [each["level"] for each in before[command]], rel=CORRECTION[command]
+        )
     issued = before["history WORN --as-issued"]
     assert within(coilwatch("history", "WORN", "--as-issued", "--json").json, issued) == issued
     assert "unassessed" not in {each["policy"] for each in coilwatch("alerts", "--json").json}

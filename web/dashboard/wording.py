@@ -1,6 +1,6 @@
 """Figures and verdicts in the words that the pages use."""
 
-from coilwatch.alerts.policies import RulPolicy, SurvivalPolicy
+from coilwatch.alerts.policies import RETEST, RulPolicy, SurvivalPolicy
 from coilwatch.alerts.standing import HELD, is_held
 from coilwatch.domain.alert import Alert
 from coilwatch.domain.assessment import Assessment
@@ -14,6 +14,7 @@ POLICIES = {
     "survival": "Low survival",
     "doubling": "PD doubled",
     "limit": "Past its limit",
+    "retest": "Retest needed",
     "temperature": "Too hot",
     "temperature-warning": "Running hot",
     "cooling": "Cooling worse",
@@ -108,6 +109,8 @@ def reason_for_action(assessment: Assessment | None, maintenance: Maintenance) -
         return "Inspect the winding, because its level is past the limit. It has not failed."
     if assessment is None or assessment.survival is None or assessment.policy_rul_hours is None:
         return "No action can be advised, because its condition has not been measured yet."
+    if RETEST.breached(assessment, maintenance):
+        return "Test it again now, because its last test is past the limit after normal ones."
     quantile, interval = maintenance.rul_quantile, span(maintenance.interval.hours)
     life = "mean remaining life" if quantile is None else f"{100 * quantile:g}% quantile of life"
     life = f"its {life} of {span(assessment.policy_rul_hours)}"

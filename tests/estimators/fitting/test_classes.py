@@ -11,7 +11,6 @@ from coilwatch.domain.errors import InputError
 from coilwatch.domain.readings import Readings
 from coilwatch.estimators.fitting.classes import contradictions, fit_class
 from coilwatch.estimators.fitting.history import beliefs_at, histories_of
-from coilwatch.estimators.models.course import Course
 from coilwatch.estimators.models.registry import build_model, fleet_model_for
 from coilwatch.stream.operations import learning
 from support import DAY, at
@@ -56,7 +55,7 @@ def test_a_fit_to_such_records_forecasts_their_life_and_warns_only_if_it_does_no
     assert low < 75 < 100 < high
     assert median == pytest.approx(87, rel=0.15)
     assert contradictions(fleet_model_for(PROFILE, fit.fleet), fit.histories) == []
-    wrong = msgspec.structs.replace(fit.fleet, kind="course", course=Course(1e4, 0.15))
+    wrong = msgspec.structs.replace(fit.fleet, kind="onset", onset=fleet_model_for(PROFILE).onset)
     assert "at the start of lives that lasted" in contradictions(wrong, fit.histories)[-1]
 
 
@@ -67,7 +66,7 @@ def test_a_condition_that_drives_wear_sets_the_pace_before_any_failure():
         signals = {"load_pct": load * ones, "ambient_c": unrelated * ones}
         histories.append(replace(each, windows=replace(each.windows, signals=signals)))
     fleet = fit_class(histories, PROFILE).fleet
-    assert [each.name for each in fleet.course.drivers] == ["load_pct"]
+    assert [each.name for each in fleet.onset.drivers] == ["load_pct"]
     light, heavy = (when_new(fleet, histories[n])[1] for n in (0, -1))
     assert light / heavy == pytest.approx(2, rel=0.3)
 

@@ -96,26 +96,25 @@ def test_parameter_intervals_cover_at_their_nominal_rate():
     assert hits.min() >= 34
 
 
-@pytest.mark.xfail(
-    reason="training a network amplifies rounding, so the seeds that fail vary with the processor",
-    raises=AssertionError,
-    strict=False,
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 10))]
 )
-@pytest.mark.parametrize("seed", range(10))
 def test_forecasts_do_not_depend_on_the_units_of_time_or_level(seed):
     random = np.random.default_rng(seed)
     paths = [
         p * random.lognormal(0, 0.05, 60) + 1 for p in squares(random.lognormal(3.4, 0.2, 8), 60)
     ]
     forecasts = []
-    for hours, unit in ((1000, 1), (10, 1e-3)):
+    for hours, unit in ((100, 1), (1, 1e-3)):
         thresholds = [unit * level for level in PROFILE.indicator.thresholds]
         indicator = {
             "thresholds": thresholds,
             "window": f"{hours}h",
             "inspection_gap": f"{3 * hours}h",
         }
-        profile = Settings({"indicator": indicator}).profile("M")
+        profile = Settings(
+            {"indicator": indicator, "model": {"usual_life": f"{50 * hours}h"}}
+        ).profile("M")
         histories = fleet_of([unit * path for path in paths], hours, profile)
         fleet = fit_fleet(histories, default_fleet_model(profile)).fleet
         log_hours = Landmarks.of(histories).log_hours(build_model(replace(fleet, kind="auto")))
@@ -124,7 +123,7 @@ def test_forecasts_do_not_depend_on_the_units_of_time_or_level(seed):
 
 
 def test_failures_reported_below_the_threshold_make_it_random():
-    ends = [8, 10, 12, 14, 16, 18]
+    ends = [8, 10, 11, 12, 14, 15, 16, 18]
     events = [
         Event(f"M{n:02}", end * 1000 * HOUR_US, EventKind.FAILED) for n, end in enumerate(ends)
     ]
@@ -144,9 +143,10 @@ def test_without_failures_it_falls_back_on_priors_and_says_so(count):
     assert 15_000 < fit.fleet.path.life_hours < 40_000
 
 
-def test_a_fleet_that_never_wore_teaches_nothing():
+def test_a_fleet_that_never_wore_teaches_only_the_onset_model():
     fit = fit_fleet(fleet_of([[3] * 20] * 3, 1000), DEFAULT_FLEET)
-    assert (fit.fleet, estimates_of(fit)) == (DEFAULT_FLEET, ({}, []))
+    assert replace(fit.fleet, onset=DEFAULT_FLEET.onset) == DEFAULT_FLEET
+    assert list(estimates_of(fit)[0]) == ["wait_for_onset_hours", "doubling_time_hours"]
     assert "priors" in fit.notes[0]
 
 
@@ -181,5 +181,5 @@ def test_a_motor_that_stalls_as_none_in_the_fleet_did_is_not_promised_a_long_lif
     (low, high), novelty = last("auto", stalled)
     assert last("gamma", stalled)[0][0] > low
     assert (novelty, last("auto", noisy(25 ** np.linspace(0, 0.9, 50)))[1]) == (1, 0)
-    assert [low, high] == pytest.approx(last("course", stalled)[0])
+    assert [low, high] == pytest.approx(last("onset", stalled)[0])
     assert YEAR / 4 < low < 3 * YEAR < high

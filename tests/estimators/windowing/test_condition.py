@@ -96,13 +96,16 @@ def test_a_lasting_fall_improves_the_state_and_clears_the_alerts(plant):
 @pytest.mark.parametrize("earlier", [[], [1, 1.2]], ids=["alone", "after good ones"])
 def test_one_inspection_sets_the_state_and_raises_alerts(plant, earlier, level, state, policies):
     plant.send(series([*earlier, level], HALF_YEAR))
+    if earlier and state == 0:
+        assert (plant.status().state, plant.standing()) == (1, ["retest"])
+        plant.send(reading(2 * HALF_YEAR + 3 * DAY, level))
     assert (plant.status().state, plant.status().level) == (state, level)
     assert plant.standing() == ["doubling"] * (bool(earlier) and state > 0) + policies
 
 
 def test_a_false_inspection_is_undone_by_the_next(plant):
     plant.send(series([3, 40, 3], HALF_YEAR))
-    assert [each.state for each in plant.history()] == [4, 0, 4]
+    assert [each.state for each in plant.history()] == [4, 1, 4]
     assert plant.status().rul.mean > 3 * YEAR
     assert plant.standing() == []
 
@@ -122,15 +125,15 @@ def test_the_worst_sensor_governs_even_when_it_falls_silent(plant):
 
 def test_an_inspected_state_stands_in_for_a_level(plant):
     plant.send([reading(0, 3), reading(YEAR, state=1)])
-    assert (plant.status().state, plant.standing()) == (1, ["rul", "survival"])
+    assert (plant.status().state, plant.standing()) == (1, ["survival"])
     plant.send(reading(YEAR + DAY, 3))
     assert plant.status().state == 1
 
 
 def test_a_falling_indicator_fails_at_its_last_threshold(new_plant):
     plant = new_plant({"indicator": {"thresholds": [-0.1, -0.2, -0.3, -0.4, -0.5]}})
-    plant.send([reading(i * YEAR, value=value) for i, value in enumerate([0, -0.2, -0.5])])
-    assert [(each.state, each.level) for each in plant.history()] == [(5, 0), (3, -0.2), (0, -0.5)]
+    plant.send([reading(i * YEAR, value=value) for i, value in enumerate([0, -0.4, -0.5])])
+    assert [(each.state, each.level) for each in plant.history()] == [(5, 0), (1, -0.4), (0, -0.5)]
 
 
 def test_temperature_alone_is_never_taken_for_good_health(plant):

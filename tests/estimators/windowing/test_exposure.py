@@ -69,7 +69,7 @@ def test_stated_expectations_replace_the_past_year(new_plant):
 
 def test_a_life_beyond_the_horizon_is_capped_and_flagged(new_plant):
     plant = new_plant({"expected": {"temperature_c": -20}})
-    plant.send(reading(0, 1))
+    plant.send(reading(0, 1, temperature_c=100))
     rul = plant.status().rul
     assert rul.capped
     assert rul.p05 == rul.p95 == 50 * YEAR

@@ -117,6 +117,6 @@ def test_a_backtest_with_no_failure_scores_the_next_threshold():
     parts = [readings_of(f"M{n}", np.arange(55) * STEP, quick_levels(n, 55)) for n in range(6)]
     splits = cross_validation(histories_of(Readings.concatenate(parts), [], PROFILE), 2)
     scores = {score.model: score for score in backtest(splits, PROFILE)}
-    assert scores["auto"].loss_ratio < min(scores["unfitted"].loss_ratio, 1)
+    assert scores["auto"].loss_ratio < scores["unfitted"].loss_ratio / 2
     assert min(scores[name].loss_ratio for name in ("state-only", "trend-line")) == 1
     assert scores["auto"].missed_failures is None

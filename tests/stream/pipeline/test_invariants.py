@@ -198,7 +198,7 @@ def test_readings_sent_one_at_a_time_give_the_same_history(new_plant):
 
 
 def test_a_failed_commit_leaves_no_trace_and_can_be_repeated(new_plant, monkeypatch):
-    plant, rows = new_plant(), [*series([3, 12, 30], YEAR), reading(1, -5)]
+    plant, rows = new_plant(), [*series([3, 20, 30], YEAR), reading(1, -5)]
     with monkeypatch.context() as patch:
         patch.setattr(reassessment, "store_alerts", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
@@ -252,7 +252,7 @@ def test_an_update_reads_and_keeps_no_more_after_ten_years_than_after_one(new_pl
         plant.send(reading(days * DAY, 3))
         assert sum(rows_read) == 1
         sizes += plant.sql("SELECT length(state) FROM checkpoints ORDER BY time_us DESC LIMIT 1")
-    assert sizes[1][0] < 1.05 * sizes[0][0] < 4000
+    assert sizes[1][0] < 1.05 * sizes[0][0] < 7000
 
 
 def test_a_fast_sensor_is_not_read_again_from_the_start_of_its_block(new_plant, rows_read):

@@ -34,11 +34,11 @@ def test_an_asset_that_cannot_be_assessed_keeps_its_readings_and_catches_up(
         patch.setattr(Assessor, "assess", failing)
         assert [plant.send(rows).accepted for rows in rounds[1:3]] == [2, 1]
     assert plant.history("M1") == before
-    assert {(a.asset, a.policy) for a in plant.alerts()} == {("M1", "unassessed"), ("M2", "failed")}
+    assert {(a.asset, a.policy) for a in plant.alerts()} == {("M1", "unassessed"), ("M2", "retest")}
     plant.restart()
     plant.send(rounds[3])
     undisturbed.send([row for rows in rounds for row in rows])
-    assert (plant.history(), plant.standing()) == (undisturbed.history(), ["failed"])
+    assert (plant.history(), plant.standing()) == (undisturbed.history(), ["retest"])
 
 
 def test_a_message_that_breaks_the_transaction_is_rejected_alone(plant, monkeypatch):

@@ -108,7 +108,7 @@ def test_a_backup_restores_whole_to_either_database_and_work_goes_on(
         query = f"SELECT * FROM {table} ORDER BY 1, 2"
         assert restored.sql(query) == plant.sql(query), table
     for each in (plant, restored):
-        each.send([reading(500 * DAY, 30), reading(501 * DAY, -2)])
+        each.send([reading(500 * DAY, state=0), reading(501 * DAY, -2)])
     assert (restored.history(), restored.standing()) == (plant.history(), ["failed"])
 
 

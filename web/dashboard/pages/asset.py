@@ -14,11 +14,12 @@ from coilwatch.db.events import load_events
 from coilwatch.db.fleet import is_stale
 from coilwatch.db.trends import newest_readings, thinned_history
 from coilwatch.domain.alert import Alert
+from coilwatch.domain.assessment import FAILED_STATE
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.events import Event, EventKind
-from coilwatch.domain.time import Duration
+from coilwatch.domain.time import Duration, parse_time
 from coilwatch.formats.export import write_history_csv
-from coilwatch.stream.assessing.explanation import explain
+from coilwatch.stream.assessing.explanation import explain, explain_forecast
 from coilwatch.stream.assessing.prognosis import Prognosis
 from coilwatch.stream.operations.queries import require_asset
 from coilwatch.web.dashboard.forecasts import Forecasts, SharedForecasts
@@ -105,6 +106,8 @@ def _describe(
             Mark(each["time_us"] / 1e6, each["label"], each["tone"])
             for each in time_line[:_MOST_MARKS]
         ]
+        if (onset := latest.parameters.get("onset")) and latest.state != FAILED_STATE:
+            marks.insert(0, Mark(parse_time(onset) / 1e6, "Onset", "warning"))
         charts |= History(rows, profile, marks).charts(fan, period.hours if period else None)
     changed, fault = None, None
     if fan and prognosis:
@@ -118,6 +121,7 @@ def _describe(
         "record": record,
         "outdated": bool(latest) and not prognosis and record.stalled_since_us is None,
         "charts": charts,
+        "reasons": explain_forecast(settings, latest, prognosis) if latest else [],
         "findings": findings,
         "time_line": time_line,
         "what_if": changed.assessment() if changed else None,

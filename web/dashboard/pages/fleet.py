@@ -114,10 +114,10 @@ def summarise(connection: Connection, settings: Settings, stale: dict[str, bool]
 
 
 def staleness(settings: Settings, now_us: int) -> Staleness:
-    """After `indicator.inspection_gap`, as in the plant outlook."""
+    """No sooner than after `indicator.inspection_gap`, as in the plant outlook."""
     usual = settings.classes[DEFAULT_CLASS].indicator.inspection_gap
     exceptions = defaultdict(list)
     for asset in settings.document.assets:
         if (gap := settings.profile(asset).indicator.inspection_gap) != usual:
             exceptions[now_us - gap.micros].append(asset)
-    return Staleness(now_us - usual.micros, exceptions)
+    return Staleness(now_us - usual.micros, exceptions, now_us)

@@ -145,12 +145,12 @@ class History:
         edges = [line("+1 SD", pace + sd, "edge"), line("-1 SD", np.maximum(pace - sd, 0), "edge")]
         return self._chart(
             "Pace of wear, as it was learned",
-            "Pace (times the fleet's)",
+            "Pace (times the usual)",
             y_range=(0, None),
             lines=[line("Pace", pace), *edges],
             bands=[(1, 2)],
-            limits=[Mark(1, "Fleet")],
-            note="How fast it wears for its temperature and duty, against a typical asset.",
+            limits=[Mark(1, "Usual")],
+            note="How fast it wears for its temperature and duty. At 1 it would take a usual life.",
         )
 
     def _states(self) -> Chart:

@@ -3,21 +3,18 @@
 import msgspec
 import numpy as np
 import pytest
-from fleets import DEFAULT_FLEET, EVEN, PROFILE, fleet_of, simulated_histories
+from fleets import DEFAULT_FLEET, PROFILE, fleet_of, simulated_histories
 
 from coilwatch.domain.scale import Scale
+from coilwatch.domain.settings.root import Settings
 from coilwatch.estimators.fitting.classes import as_seen_by
 from coilwatch.estimators.fitting.fit import fit_fleet
 from coilwatch.estimators.fitting.heat import fit_energy
 from coilwatch.estimators.fitting.history import beliefs_at, history_of
 from coilwatch.estimators.fitting.landmarks import pinball
-from coilwatch.estimators.fitting.prior_fleets import SisterLives
-from coilwatch.estimators.fitting.sisters import Watched, ages_at_levels, pool
-from coilwatch.estimators.forecasts.quantiles import HEADLINE
+from coilwatch.estimators.fitting.onset import fit_onset
 from coilwatch.estimators.models.fleet import FleetModel
-from coilwatch.estimators.models.passage import log_hours_until
 from coilwatch.estimators.models.registry import build_model, default_fleet_model, fleet_model_for
-from coilwatch.estimators.models.sisters import LEVELS, MOST_LIVES, SOON
 from support import DAY, HALF_YEAR, YEAR
 
 
@@ -40,6 +37,7 @@ def forecast(fleet, lives, rows):
     return model.forecast(*beliefs_at(model, as_seen_by(fleet, lives, PROFILE), rows), 1e7)
 
 
+@pytest.mark.slow
 def test_a_fit_before_any_failure_helps_the_motors_that_it_saw():
     lives, losses = simulated_histories("gamma", 36, seed=20), []
     lives += simulated_histories("exponential", 36, seed=20)
@@ -54,24 +52,6 @@ def test_a_fit_before_any_failure_helps_the_motors_that_it_saw():
         losses.append(pinball(np.log(np.array(found) + 1500), np.log(np.concatenate(left) + 1500)))
     with_fit, without = np.hstack(losses).mean(axis=1)
     assert with_fit < without
-
-
-def test_a_level_that_sisters_have_passed_is_forecast_by_their_course():
-    """They slowed down sharply at 3, and the newcomer has not got that far."""
-    days = np.arange(200)
-    paths = [np.interp(days * pace, [0, 30, 230], [0, 3, 7]) for pace in np.linspace(0.9, 1.1, 6)]
-    newcomer, rows = fleet_of([paths[2][:20]], DAY, EVEN), [np.array([18])]
-
-    def days_until_5(fleet):
-        model = build_model(fleet)
-        hours = log_hours_until(model, *beliefs_at(model, newcomer, rows), np.array([5.0]))
-        return np.exp(hours[0, HEADLINE]) / DAY
-
-    truth = 130 / 0.98 - 18
-    low, median, high = days_until_5(fitted(fleet_of(paths, DAY, EVEN), EVEN))
-    assert low < truth < high
-    assert median == pytest.approx(truth, rel=0.3)
-    assert days_until_5(fleet_model_for(EVEN))[1] < truth / 2
 
 
 def test_one_motor_that_failed_within_a_year_puts_no_sound_one_at_risk():
@@ -101,28 +81,47 @@ def test_motors_on_a_plateau_say_nothing_of_the_activation_energy():
         assert fit_energy(known, DEFAULT_FLEET).value == pytest.approx(0.83, abs=0.25)
 
 
-def test_the_pooled_course_is_stored_with_the_model():
+def test_the_fitted_prior_is_stored_with_the_model():
     fleet = fitted(fleet_of([np.geomspace(1, top, 50) for top in (6, 9, 12)], 0.05 * YEAR))
     again = msgspec.json.decode(msgspec.json.encode(fleet), type=FleetModel)
-    assert again.course.sisters == fleet.course.sisters
-    assert again.course.sisters.passed[-1] == 0 < again.course.sisters.passed[10]
+    assert again.onset == fleet.onset != DEFAULT_FLEET.onset
 
 
-def test_a_life_counts_from_its_start_and_as_seen_up_to_its_level():
-    """Two straight lives of 100 hours: one has ended, and one was seen from 0.5 to 0.7."""
-    ahead = 100 * (LEVELS - 0.7)
-    reached = [
-        ages_at_levels(np.array([0, 100]), np.array([0, 1.0]), 1, 0 * ahead),
-        ages_at_levels(np.array([0, 20]), np.array([0.5, 0.7]), 0.7, ahead),
-    ]
-    columns = [0, 0.5], [1, 0.71], [100, 20], reached, [[100] * 3, [40, 50, 70]], [0, 0.5]
-    found = pool(Watched(*map(np.array, columns)), 100, 1000)
-    assert np.exp(found.log_left) - SOON == pytest.approx(1 - LEVELS, abs=0.002)
-    assert np.exp(found.log_age) - SOON == pytest.approx(LEVELS, abs=0.002)
-    assert found.passed[2::5] == pytest.approx([1, 1, 2, 1], abs=0.01)
-    assert found.log_life_ratio == pytest.approx(np.log(0.1))
+def quiet(motors, years):
+    return fleet_of(3 * np.random.default_rng(0).lognormal(0, 0.1, (motors, 12 * years)), YEAR / 12)
 
 
-def test_simulated_sisters_are_more_alike_than_lives_of_different_fleets():
-    halfway = SisterLives(np.random.default_rng(0), 200, 21, mixed=0.25).general().true[:, 10]
-    assert np.median(halfway.reshape(-1, MOST_LIVES).std(axis=1)) < halfway.std() / 2
+def test_quiet_years_are_evidence_of_a_longer_life_and_a_few_stay_illustrative():
+    fleets = [fleet_model_for(PROFILE), fitted(quiet(6, 3)), fitted(quiet(6, 15))]
+    medians = [forecast(f, quiet(1, 1), [np.array([11])]).quantile(0.5).item() for f in fleets]
+    assert medians[0] < medians[1] < medians[2] < 2 * medians[0]
+    assert medians[1] < 1.2 * medians[0]
+    assert all(each.is_illustrative for each in fleets)
+
+
+def test_six_motors_move_the_prior_a_little_and_sixty_a_lot():
+    """They start to rise after ten years, and double in four."""
+    random, years = np.random.default_rng(0), np.arange(0, 40, 0.5)
+
+    def life():
+        onset, doubling = random.lognormal(np.log([10, 4]), 0.3)
+        levels = 2 * 2 ** (np.maximum(years - onset, 0) / doubling)
+        return (levels * random.lognormal(0, 0.1, len(years)))[: np.argmax(levels > 25) + 2]
+
+    lives = [life() for _ in range(60)]
+    watched = fleet_of([each[:24] for each in lives[:6]], HALF_YEAR)
+    scale, prior = Scale(DEFAULT_FLEET.thresholds), DEFAULT_FLEET.onset
+    few, many = (fit_onset(own, prior, scale)[0] for own in (watched, fleet_of(lives, HALF_YEAR)))
+    assert abs(np.log(few.wait / prior.wait)) < 0.2 < np.log(prior.wait / many.wait)
+    assert many.doubling * 25 == pytest.approx(4, rel=0.35)
+    assert (
+        max(few.learned_life, few.learned_rate)
+        < 0.6
+        < 0.8
+        < min(many.learned_life, many.learned_rate)
+    )
+
+
+def test_a_fit_to_quiet_motors_gives_way_to_a_new_usual_life():
+    profile = Settings({"model": {"usual_life": "40y"}}).profile("M")
+    assert fleet_model_for(profile, fitted(quiet(2, 3))) == fleet_model_for(profile)
