@@ -37,7 +37,7 @@ def _shared_options(
             envvar=CONFIG_VARIABLE,
             metavar="FILE",
             help="The settings.",
-            show_default="./coilwatch.toml if it exists",
+            show_default="./coilwatch.toml, or else those in the database",
         ),
     ] = None,
     version: Annotated[

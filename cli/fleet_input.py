@@ -18,7 +18,7 @@ def gather_histories(
     """By class, from the files if there are any and otherwise from the database."""
     require_class(options, asset_class)
     if not paths:
-        with options.database() as database, progress_bar("Reading histories"):
+        with options.forecasting() as database, progress_bar("Reading histories"):
             return learning.histories_in_database(database, options.settings, asset_class)
     with open_files(paths, options.settings, file_options) as files:
         found, receipt = learning.histories_in_files(

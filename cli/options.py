@@ -1,12 +1,13 @@
 """The options that every command shares, and what they open."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from coilwatch.cli.output import print_note
 from coilwatch.domain.errors import CoilwatchError
 
 if TYPE_CHECKING:
@@ -35,35 +36,60 @@ class Options:
 
     @cached_property
     def settings(self) -> "Settings":
-        """Those of the file, over what was chosen in the dashboard."""
-        from coilwatch.db.choices import peek_settings
+        """Those of the file, or else the stored ones, over what was chosen in the dashboard."""
+        from coilwatch.db.choices import peek_stored
+        from coilwatch.domain.settings.choices import stored_settings_note
 
-        return peek_settings(self.db or DEFAULT_DB, self.file_settings)
+        settings = peek_stored(self.db or DEFAULT_DB).settings(self.file)
+        if note := stored_settings_note(settings):
+            print_note(note)
+        return settings
 
     @cached_property
-    def file_settings(self) -> "Settings":
-        from coilwatch.domain.settings.root import Settings
-
+    def file(self) -> "Settings | None":
+        """The settings file, if there is one."""
         if self.config is None and not DEFAULT_CONFIG.exists():
-            return Settings()
+            return None
         from coilwatch.formats.settings_file import read_settings
 
         return read_settings(self.config or DEFAULT_CONFIG)
+
+    @property
+    def file_settings(self) -> "Settings":
+        """For the sections that are never stored, such as `[kafka]`."""
+        from coilwatch.domain.settings.root import Settings
+
+        return self.file or Settings()
 
     def database(self) -> "Database":
         from coilwatch.db.database import Database
 
         # Wrong settings stop a command before it creates anything.
-        _ = self.file_settings
+        _ = self.file
         return Database(self.db or DEFAULT_DB)
 
     @contextmanager
-    def pipeline(self) -> Iterator["Pipeline"]:
-        from coilwatch.db.choices import settings_in
-        from coilwatch.stream.pipeline.transaction import Pipeline
+    def forecasting(self, asset: str | None = None) -> Iterator["Database"]:
+        """For computing with `settings` on one asset or all, where no assessment is stored."""
+        from coilwatch.db.settings_in_use import SettingsInUse
 
         with self.database() as database:
-            settings = settings_in(database, self.file_settings)
-            if settings.document != self.settings.document:
-                raise CoilwatchError("the dashboard's settings came only now: run this again")
-            yield Pipeline(database, settings)
+            self._confirm(SettingsInUse(database, self.file).for_forecasting(asset))
+            yield database
+
+    @contextmanager
+    def pipeline(self, check: "Callable[[Pipeline], object] | None" = None) -> Iterator["Pipeline"]:
+        """For assessing. It stores the settings, unless `check` refuses the command's arguments."""
+        from coilwatch.db.settings_in_use import SettingsInUse
+        from coilwatch.stream.pipeline.transaction import Pipeline
+
+        with self.forecasting() as database:
+            pipeline = Pipeline(database, self.settings)
+            if check:
+                check(pipeline)
+            self._confirm(SettingsInUse(database, self.file).for_assessing())
+            yield pipeline
+
+    def _confirm(self, settings: "Settings") -> None:
+        if settings.document != self.settings.document:
+            raise CoilwatchError("the settings in the database have just changed: run this again")

@@ -1,7 +1,9 @@
-"""The settings that were chosen in the dashboard. Each change is a row, and the last one holds."""
+"""The settings that the database holds: what was chosen in the dashboard, and the stored part of
+the file that it was last assessed with. Each change is a row with both, and the last one holds.
+"""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 from sqlalchemy import Connection, insert, inspect, select
@@ -12,10 +14,20 @@ from coilwatch.db.tables import assessments, assets, chosen_settings
 from coilwatch.domain.errors import CoilwatchError
 from coilwatch.domain.settings.choices import Choices, ChosenSettings
 from coilwatch.domain.settings.root import Settings
-from coilwatch.domain.time import now_micros
+from coilwatch.domain.settings.stored import StoredSettings
 
 LOCK = "settings (chosen)"
-_BY_THE_FILE = "the settings file"
+
+
+class Stored(NamedTuple):
+    choices: Choices = Choices()
+    file: str | None = None
+    """As `stored_text` gives it. Releases 0.1.0 and 0.2.0 stored none."""
+
+    def settings(self, file: Settings | None) -> Settings:
+        """Those of a process that has this file, or has none."""
+        base = StoredSettings(self.file) if file is None else file
+        return base if self.choices == Choices() else ChosenSettings(base, self.choices)
 
 
 class Change(NamedTuple):
@@ -24,56 +36,51 @@ class Change(NamedTuple):
     by: str | None
 
 
-def last_change(connection: Connection) -> Change | None:
-    query = select(chosen_settings).order_by(chosen_settings.c.id.desc()).limit(1)
-    if (row := connection.execute(query).first()) is None:
-        return None
-    return Change(msgspec.convert(row.choices, Choices), row.at, row.actor)
+def load_stored(connection: Connection) -> Stored:
+    query = select(chosen_settings.c.choices).order_by(chosen_settings.c.id.desc()).limit(1)
+    return _read(connection.scalar(query) or {})
+
+
+def store(connection: Connection, stored: Stored, now_us: int, by: str | None) -> None:
+    """The caller holds `LOCK`."""
+    if stored != load_stored(connection):
+        content = msgspec.to_builtins(stored.choices) | {"file": stored.file}
+        connection.execute(insert(chosen_settings), {"choices": content, "at": now_us, "actor": by})
 
 
 def load_choices(connection: Connection) -> Choices:
-    change = last_change(connection)
-    return change.choices if change else Choices()
+    return load_stored(connection).choices
 
 
 def store_choices(connection: Connection, choices: Choices, now_us: int, by: str | None) -> None:
-    if choices != load_choices(connection):
-        row = {"choices": msgspec.to_builtins(choices), "at": now_us, "actor": by}
-        connection.execute(insert(chosen_settings), row)
+    store(connection, load_stored(connection)._replace(choices=choices), now_us, by)
 
 
-def settings_in(database: Database, file: Settings) -> Settings:
-    """For a process that assesses. Where the file outranks a choice, the database follows it, so
-    that a later start without the file does not go back to earlier thresholds.
-    """
-    with database.read() as connection:
-        stored = load_choices(connection)
-    if stored == Choices():
-        return file
-    if (settings := ChosenSettings(file, stored)).choices != stored:
-        with database.write([LOCK]) as connection:
-            settings = ChosenSettings(file, load_choices(connection))
-            store_choices(connection, settings.choices, now_micros(), _BY_THE_FILE)
-    return settings
+def changes(connection: Connection) -> list[Change]:
+    """Of the dashboard's choices, oldest first."""
+    found, before = [], Choices()
+    for row in connection.execute(select(chosen_settings).order_by(chosen_settings.c.id)):
+        if (choices := _read(row.choices).choices) != before:
+            found.append(Change(before := choices, row.at, row.actor))
+    return found
 
 
-def peek_settings(location: str, file: Settings) -> Settings:
+def last_change(connection: Connection) -> Change | None:
+    return next(reversed(changes(connection)), None)
+
+
+def peek_stored(location: str) -> Stored:
     """Creates, migrates and writes nothing. Many commands need no database, so one that is not
-    there, or does not answer, has no choices."""
-    choices = _peek_choices(location)
-    return file if choices == Choices() else ChosenSettings(file, choices)
-
-
-def _peek_choices(location: str) -> Choices:
+    there, or does not answer, has no settings."""
     try:
         url = read_location(location)
         if url.get_backend_name() == "sqlite" and not _has_content(Path(str(url.database))):
-            return Choices()
+            return Stored()
         with Database(location, migrate=False) as database, database.read() as connection:
             is_new_enough = inspect(connection).has_table(chosen_settings.name)
-            return load_choices(connection) if is_new_enough else Choices()
+            return load_stored(connection) if is_new_enough else Stored()
     except (CoilwatchError, OSError):
-        return Choices()
+        return Stored()
 
 
 def assets_with_levels(connection: Connection) -> set[str]:
@@ -83,6 +90,10 @@ def assets_with_levels(connection: Connection) -> set[str]:
     )
     is_behind = assets.c.stalled_since.is_not(None)
     return set(connection.scalars(select(assets.c.name).where(is_behind | levels.exists())))
+
+
+def _read(content: dict[str, Any]) -> Stored:
+    return Stored(msgspec.convert(content, Choices), content.get("file"))
 
 
 def _has_content(path: Path) -> bool:

@@ -2,10 +2,11 @@
 
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace as changed
 from datetime import date
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -16,10 +17,10 @@ from coilwatch import frames
 from coilwatch.asset_forecast import AssetForecast
 from coilwatch.db.alerts import load_alerts
 from coilwatch.db.assets import load_assets
-from coilwatch.db.choices import settings_in
 from coilwatch.db.database import Database
 from coilwatch.db.events import load_events
 from coilwatch.db.readings import load_readings
+from coilwatch.db.settings_in_use import SettingsInUse
 from coilwatch.db.trends import thinned_history
 from coilwatch.domain.errors import CoilwatchError
 from coilwatch.domain.readings import Receipt
@@ -48,7 +49,8 @@ class Monitor:
     """A plant's database and settings, with the operations of the command line.
 
     `database` is a SQLite file or a PostgreSQL URL; without one, nothing is kept. `settings` is a
-    TOML file, or a dict of the same shape. An instance is for one thread at a time.
+    TOML file, or a dict of the same shape; without them, those that the database was last assessed
+    with apply. An instance is for one thread at a time.
 
     >>> import polars as pl
     >>> tests = pl.DataFrame({"asset": "M1", "time": ["2024-05-01", "2025-05-01"], "pd_nc": [3, 6]})
@@ -64,7 +66,7 @@ class Monitor:
     ) -> None:
         if isinstance(settings, str | PathLike):
             settings = read_settings(Path(settings))
-        self.settings = settings if isinstance(settings, Settings) else Settings(settings)
+        file = settings if isinstance(settings, Settings | None) else Settings(settings)
         with ExitStack() as stack:
             if database is None:
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="coilwatch-"))
@@ -72,7 +74,8 @@ class Monitor:
             opened = stack.enter_context(
                 Database(database if isinstance(database, str) else Path(database))
             )
-            self.settings = settings_in(opened, self.settings)
+            self._in_use = SettingsInUse(opened, file)
+            self.settings = self._in_use.for_reading()
             self._open: Pipeline | None = Pipeline(opened, self.settings)
             self._resources = stack.pop_all()
 
@@ -104,39 +107,42 @@ class Monitor:
         options = options or FileOptions()
         roles = tuple(f"{name}={role}" for name, role in (columns or {}).items())
         options = changed(options, asset=asset or options.asset, columns=options.columns + roles)
-        load = inputs.Load(self._pipeline, replace)
+        self._forecasting()
         with self._opened(data, options) as file:
+            load = inputs.Load(self._assessing(), replace)
             load.add([file])
         _warn_of_rejections(load.receipt)
         return load.receipt
 
     def record_event(self, asset: str, event: str, at: Time, *, sensor: str = "") -> bool:
         """`commissioned`, `rewound`, `failed` or `sensor-changed`. Returns whether it was new."""
-        checked = inputs.checked_event(self._pipeline, asset, event, _text(at) or "", sensor)
-        return inputs.record_event(self._pipeline, checked)
+        checked = inputs.checked_event(self._forecasting(), asset, event, _text(at) or "", sensor)
+        return inputs.record_event(self._assessing(), checked)
 
     def remove_event(self, asset: str, event: str, at: Time, *, sensor: str = "") -> None:
-        checked = inputs.checked_event(self._pipeline, asset, event, _text(at) or "", sensor)
-        self._pipeline.remove_event(checked.events[0])
+        checked = inputs.checked_event(self._forecasting(), asset, event, _text(at) or "", sensor)
+        self._assessing().remove_event(checked.events[0])
 
     def fit(
         self, data: Data | None = None, *, asset_class: str | None = None
     ) -> list[dict[str, Any]]:
         """Learn from the stored history, or from `data`, which is not stored, and assess every
         asset anew. Returns what `fit --json` gives for each class."""
-        return learning.fit(self._pipeline, self._histories(data, asset_class))
+        histories = self._histories(data, asset_class)
+        return learning.fit(self._assessing(), histories)
 
     def backtest(
         self, data: Data | None = None, *, asset_class: str | None = None, folds: int = 5
     ) -> pl.DataFrame:
         """A row of scores for each class and model. It changes nothing."""
-        documents = learning.backtest(self.settings, self._histories(data, asset_class), folds)
+        histories = self._histories(data, asset_class)
+        documents = learning.backtest(self.settings, histories, folds)
         rows = [{"class": each["class"]} | row for each in documents for row in each["models"]]
         return pl.from_dicts(rows, infer_schema_length=None)
 
     def replay(self) -> int:
         """Recompute every asset with these settings. Returns how many there are."""
-        return self._pipeline.replay()
+        return self._assessing().replay()
 
     def status(self, asset: str | None = None) -> pl.DataFrame:
         """The latest assessment of each asset."""
@@ -171,7 +177,7 @@ class Monitor:
 
     def explain(self, asset: str) -> list[str]:
         """What load and weather do to its sensors, and what their polarities point to."""
-        with self._pipeline.database.read() as connection:
+        with self._forecasting(asset).database.read() as connection:
             return [each.text for each in queries.findings(connection, self.settings, asset)]
 
     def events(self, asset: str | None = None) -> pl.DataFrame:
@@ -211,7 +217,8 @@ class Monitor:
 
     def plant(self, at: Time | None = None) -> PlantOutlook:
         """The chance of meeting demand in each season, and the overhaul plan."""
-        return forecasts.outlook_at(self._pipeline.database, self._pipeline.assessors, _text(at))
+        pipeline = self._forecasting()
+        return forecasts.outlook_at(pipeline.database, pipeline.assessors, _text(at))
 
     def plot(self, asset: str) -> "Figure":
         """Its level with the forecast, above its remaining life as it was forecast over time."""
@@ -234,14 +241,28 @@ class Monitor:
             raise CoilwatchError("this Monitor is closed")
         return self._open
 
+    def _forecasting(self, asset: str | None = None) -> Pipeline:
+        return self._pipeline_with(partial(self._in_use.for_forecasting, asset))
+
+    def _assessing(self) -> Pipeline:
+        return self._pipeline_with(self._in_use.for_assessing)
+
+    def _pipeline_with(self, present: Callable[[], Settings]) -> Pipeline:
+        """Another process may have stored other settings since the last call."""
+        database = self._pipeline.database
+        if (settings := present()) is not self.settings:
+            self.settings, self._open = settings, Pipeline(database, settings)
+        return self._pipeline
+
     def _prognosis(self, asset: str) -> Prognosis:
-        return forecasts.prognosis_of(self._pipeline.database, self._pipeline.assessors, asset)
+        pipeline = self._forecasting(asset)
+        return forecasts.prognosis_of(pipeline.database, pipeline.assessors, asset)
 
     def _histories(self, data: Data | None, asset_class: str | None) -> learning.Histories:
         if data is None:
-            return learning.histories_in_database(
-                self._pipeline.database, self.settings, asset_class
-            )
+            pipeline = self._forecasting()
+            return learning.histories_in_database(pipeline.database, self.settings, asset_class)
+        self._pipeline_with(self._in_use.for_reading)
         with self._opened(data, FileOptions()) as file:
             found, receipt = learning.histories_in_files([file], self.settings, asset_class)
         _warn_of_rejections(receipt)

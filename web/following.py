@@ -1,12 +1,12 @@
-"""Runs the service, and starts it again whenever other settings are chosen in the dashboard."""
+"""Runs the service, and starts it again whenever the database holds other settings for it."""
 
 import asyncio
 import logging
 import socket
 
-from coilwatch.db.choices import load_choices, settings_in
 from coilwatch.db.database import Database
-from coilwatch.domain.settings.choices import Choices, ChosenSettings, as_file
+from coilwatch.db.settings_in_use import SettingsInUse
+from coilwatch.domain.settings.choices import Choices, ChosenSettings, as_file, stored_settings_note
 from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.settings.service import Kafka
 from coilwatch.stream.chores import Chore
@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 async def serve_following_choices(
     database: Database,
-    file: Settings,
+    file: Settings | None,
     listener: socket.socket,
     access: Access,
     kafka: Kafka | None = None,
@@ -30,16 +30,19 @@ async def serve_following_choices(
 
     With Kafka the dashboard changes nothing, since the workers would go on with what they have.
     """
-    stop = stop or asyncio.Event()
+    stop, in_use = stop or asyncio.Event(), SettingsInUse(database, file)
     while not stop.is_set():
-        present = settings_in(database, file)
+        present = in_use.for_assessing()
+        base = present.file if isinstance(present, ChosenSettings) else present
         choices = present.choices if isinstance(present, ChosenSettings) else Choices()
-        settings = ChosenSettings(file, choices, may_change=kafka is None)
+        settings = ChosenSettings(base, choices, may_change=kafka is None)
+        if note := stored_settings_note(settings):
+            _log.info("%s", note)
         if settings.document != settings.file.document:
             fields = {"settings": as_file(choices.as_table())[:2000]}
             _log.info("using what was chosen in the dashboard", extra={"fields": fields})
         ending = _Ending(stop)
-        watch = Chore("settings", _Watch(database, settings, ending), _LOOK_EVERY_S)
+        watch = Chore("settings", _Watch(in_use, settings, ending), _LOOK_EVERY_S)
         relay = asyncio.create_task(ending.relay(listener))
         try:
             with listener.dup() as own:  # The server closes the socket that it is given.
@@ -72,14 +75,12 @@ class _Ending(asyncio.Event):
 
 
 class _Watch:
-    def __init__(self, database: Database, settings: ChosenSettings, ending: _Ending) -> None:
-        self._database, self._settings, self._ending = database, settings, ending
-        self._seen = settings.choices
+    def __init__(self, in_use: SettingsInUse, running: Settings, ending: _Ending) -> None:
+        self._in_use, self._running, self._ending = in_use, running, ending
+        self._seen = running
 
     def __call__(self) -> None:
-        with self._database.read() as connection:
-            choices = load_choices(connection)
-        if choices != self._seen:
-            if self._settings.choosing(choices).document != self._settings.document:
+        if (present := self._in_use.for_reading()) is not self._seen:
+            if present.document != self._running.document:
                 self._ending.start_again()
-            self._seen = choices
+            self._seen = present

@@ -21,7 +21,7 @@ def migrate(context: typer.Context) -> None:
     from coilwatch.stream.kafka.client import create_topics, kafka_settings
 
     options = options_of(context)
-    kafka = kafka_settings(options.settings)
+    kafka = kafka_settings(options.file_settings)
     with options.database() as database:
         print_text(f"{database.name} has schema {SCHEMA_REVISION}.")
     if kafka:
@@ -53,13 +53,15 @@ def restore(context: typer.Context, file: _File) -> None:
 
 def prune(context: typer.Context) -> None:
     """Delete the readings that are past retention. `serve` and `worker` do so every hour."""
+    from coilwatch.domain.time import now_micros
+    from coilwatch.stream.assessing.assessors import Assessors
     from coilwatch.stream.pipeline import retention
 
     options = options_of(context)
-    if options.settings.document.retention.readings is None:
+    if options.file_settings.document.retention.readings is None:
         raise InputError("retention.readings is not set, so readings are kept for ever")
-    with options.pipeline() as pipeline:
-        deleted = sum(retention.prune(pipeline.database, pipeline.assessors, pipeline.clock()))
+    with options.forecasting() as database:
+        deleted = sum(retention.prune(database, Assessors(options.settings), now_micros()))
     print_text(f"Readings deleted: {deleted:,}.")
 
 

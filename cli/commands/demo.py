@@ -13,7 +13,7 @@ from coilwatch.cli.context import JsonFlag, options_of
 from coilwatch.cli.listening import DEFAULT_HOST, DEFAULT_PORT, HostOption, PortOption
 from coilwatch.cli.logs import Level, logging_at
 from coilwatch.cli.options import Options
-from coilwatch.cli.output import print_json_list, print_text, progress_bar
+from coilwatch.cli.output import print_json_list, print_note, print_text, progress_bar
 
 if TYPE_CHECKING:
     from coilwatch.stream.pipeline.transaction import Pipeline
@@ -49,7 +49,10 @@ def _loaded(options: Options, *, with_plan: bool = True) -> Iterator[_Loaded]:
     import asyncio
 
     from coilwatch.db.database import Database
+    from coilwatch.db.settings_in_use import SettingsInUse
     from coilwatch.domain.readings import Receipt
+    from coilwatch.domain.settings.choices import stored_settings_note
+    from coilwatch.domain.time import now_micros
     from coilwatch.stream.demo.motors import MOTORS, YEARS
     from coilwatch.stream.demo.streaming import demo_settings, history_end_us, stream_plant
     from coilwatch.stream.embedded import embedded_agent
@@ -62,13 +65,17 @@ def _loaded(options: Options, *, with_plan: bool = True) -> Iterator[_Loaded]:
             with progress_bar("Streaming the simulated plant") as show:
                 return await stream_plant(sink, end_us, show)
 
-    settings = demo_settings(options.file_settings)
+    file = options.file
     with (
         tempfile.TemporaryDirectory(prefix="coilwatch-demo-") as folder,
         Database(options.db or Path(folder, "demo.db")) as database,
     ):
+        end_us = history_end_us(database, now_micros())  # It refuses the database of a real plant.
+        settings = demo_settings(SettingsInUse(database, file).for_assessing())
+        if note := stored_settings_note(settings):
+            print_note(note)
         pipeline = Pipeline(database, settings, simulated=True)
-        receipt = asyncio.run(run(pipeline, history_end_us(database, pipeline.clock())))
+        receipt = asyncio.run(run(pipeline, end_us))
         now_us = pipeline.clock()
         outlook = plant_outlook(database, pipeline.assessors, now_us, with_plan=with_plan)
         judge_outlook(database, outlook, settings.zone, now_us)

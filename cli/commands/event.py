@@ -1,5 +1,6 @@
 """`coilwatch event`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -31,8 +32,9 @@ def event(
 
     if sensor and kind is not EventKind.SENSOR_CHANGED:
         raise InputError(f"--sensor goes only with {EventKind.SENSOR_CHANGED}")
-    with options_of(context).pipeline() as pipeline:
-        batch = checked_event(pipeline, asset, kind, at, sensor)
+    read = partial(checked_event, asset=asset, kind=kind, at=at, sensor=sensor)
+    with options_of(context).pipeline(check=read) as pipeline:
+        batch = read(pipeline)
         [checked] = batch.events
         if remove:
             pipeline.remove_event(checked)

@@ -19,7 +19,7 @@ def explain(
     from coilwatch.stream.operations import queries
 
     options = options_of(context)
-    with options.database() as database, database.read() as connection:
+    with options.forecasting(asset) as database, database.read() as connection:
         latest = queries.status(connection, asset)
         note_outdated(connection, options.settings, asset)
         findings = queries.findings(connection, options.settings, asset)

@@ -45,6 +45,7 @@ def fit(
     if reset:
         if paths:
             raise InputError("--reset takes no files")
+        learning.require_class(options.settings, asset_class)
         with options.pipeline() as pipeline:
             names = learning.reset(pipeline, asset_class, progress_bar)
         if as_json:

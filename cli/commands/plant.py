@@ -29,7 +29,7 @@ def plant(
 
     options = options_of(context)
     settings = options.settings
-    with options.database() as database:
+    with options.forecasting() as database:
         outlook = outlook_at(database, Assessors(settings), at)
         # Without groups, a forgotten --config would clear the alerts of the real plant.
         if at is None and outlook.groups:

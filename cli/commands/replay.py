@@ -10,11 +10,11 @@ def replay(context: typer.Context, asset: AssetArgument = None, as_json: JsonFla
     """Recompute assessments from the stored readings, with the current settings."""
     from coilwatch.stream.operations.queries import require_asset
 
-    with options_of(context).pipeline() as pipeline:
-        with pipeline.database.read() as connection:
-            require_asset(connection, asset)
-        with progress_bar("Recomputing") as show:
-            count = pipeline.replay(None if asset is None else [asset], show)
+    options = options_of(context)
+    with options.database() as database, database.read() as connection:
+        require_asset(connection, asset)
+    with options.pipeline() as pipeline, progress_bar("Recomputing") as show:
+        count = pipeline.replay(None if asset is None else [asset], show)
     if as_json:
         print_json({"assets": count})
     else:

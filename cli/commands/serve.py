@@ -36,9 +36,7 @@ def serve(
         options.database() as database,
         logging_at(log_level),
     ):
-        asyncio.run(
-            serve_following_choices(database, options.file_settings, listener, access, kafka)
-        )
+        asyncio.run(serve_following_choices(database, options.file, listener, access, kafka))
 
 
 def register(app: typer.Typer) -> None:

@@ -22,12 +22,14 @@ def what_if(
 ) -> None:
     """Show an asset's RUL at another temperature or duty. It changes nothing."""
     from coilwatch.cli.views import life_cells, show_caveats
+    from coilwatch.stream.assessing.assessors import Assessors
     from coilwatch.stream.operations import forecasts
 
     if temperature is None and duty is None:
         raise InputError("give --temperature, --duty or both")
-    with options_of(context).pipeline() as pipeline:
-        prognosis = forecasts.prognosis_of(pipeline.database, pipeline.assessors, asset)
+    options = options_of(context)
+    with options.forecasting(asset) as database:
+        prognosis = forecasts.prognosis_of(database, Assessors(options.settings), asset)
     cases = forecasts.what_if(prognosis, temperature, duty)
     if as_json:
         print_json({name: each.as_document() for name, each in cases.items()})

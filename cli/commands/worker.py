@@ -24,16 +24,23 @@ def worker(
 ) -> None:
     """Run the agent on Kafka. Several workers share the partitions."""
     import asyncio
+    import logging
 
+    from coilwatch.db.settings_in_use import SettingsInUse
+    from coilwatch.domain.settings.choices import stored_settings_note
     from coilwatch.stream.kafka.client import require_kafka
     from coilwatch.stream.kafka.health import WorkerHealth, serving_health
     from coilwatch.stream.kafka.worker import run_worker
+    from coilwatch.stream.pipeline.transaction import Pipeline
 
     options, health = options_of(context), WorkerHealth()
-    kafka = require_kafka(options.settings)
+    kafka = require_kafka(options.file_settings)
     server = serving_health(metrics_host, metrics_port, health) if metrics_port else nullcontext()
-    with options.pipeline() as pipeline, logging_at(log_level), server:
-        asyncio.run(run_worker(pipeline, kafka, health))
+    with options.database() as database, logging_at(log_level), server:
+        settings = SettingsInUse(database, options.file).for_assessing()
+        if note := stored_settings_note(settings):
+            logging.getLogger(__name__).info("%s", note)
+        asyncio.run(run_worker(Pipeline(database, settings), kafka, health))
 
 
 def register(app: typer.Typer) -> None:

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.profile import Indicator
 from coilwatch.domain.settings.root import Document, Settings
+from coilwatch.domain.settings.stored import StoredSettings
 
 _DEFAULTS = Document()
 
@@ -62,7 +63,8 @@ class Choices(msgspec.Struct, frozen=True, omit_defaults=True):
 class ChosenSettings(Settings):
     """The file's settings, with the choices wherever the file is silent or gives the default.
 
-    A default counts as silence because `init` writes every one of them out.
+    A default counts as silence because `init` writes every one of them out. Stored settings
+    outrank no zone or thresholds, since nobody can edit them as they would a file.
 
     >>> millivolts = Thresholds("mV", (10, 20, 40, 80, 160), "limit")
     >>> file = Settings({"indicator": {"unit": "nC", "window": "7d"}})
@@ -75,7 +77,9 @@ class ChosenSettings(Settings):
         self.file = file
         self.may_change = may_change
         """Whether this process takes up new choices by itself."""
-        self.choices = self._following_the_file(choices)
+        self.is_stored = isinstance(file, StoredSettings)
+        """Whether stored settings take the place of the file."""
+        self.choices = choices if self.is_stored else self._following_the_file(choices)
         """With the file's values in place of those that it outranks."""
         own, chosen = self.file.document.files, self.choices.files
         unset = {key: chosen[key] for key in chosen if key != "tags" and not getattr(own, key)}
@@ -86,12 +90,21 @@ class ChosenSettings(Settings):
     def choosing(self, choices: Choices) -> Self:
         return type(self)(self.file, choices, may_change=self.may_change)
 
+    def as_table(self) -> dict[str, Any]:
+        """What a file needs to give these settings. Of a real file only the zone and the plant's
+        thresholds are in it, since the rest may hold passwords."""
+        plant, zone = Thresholds.of(self.document.indicator), self.document.timezone
+        chosen = replace(self.choices, timezone=zone, plant=plant).as_table()
+        return _merged(chosen, self.table) if self.is_stored else chosen
+
     def file_zone(self) -> str | None:
         zone = self.file.document.timezone
-        return None if zone == _DEFAULTS.timezone else zone
+        return None if self.is_stored or zone == _DEFAULTS.timezone else zone
 
     def file_thresholds(self, asset: str | None) -> Thresholds | None:
         """Those that the file sets for the plant, or for an asset apart from the plant."""
+        if self.is_stored and (asset is None or asset in self.choices.assets):
+            return None
         own, wider = self.file.document.indicator, _DEFAULTS.indicator
         if asset is not None:
             own, wider = self.file.profile(asset).indicator, own
@@ -117,6 +130,14 @@ class ChosenSettings(Settings):
         return given
 
 
+def stored_settings_note(settings: Settings) -> str | None:
+    """What to tell the user where the settings are those of an earlier process's file."""
+    file = settings.file if isinstance(settings, ChosenSettings) else settings
+    if isinstance(file, StoredSettings) and file.table:
+        return "No settings file: using the settings that the database was last assessed with."
+    return None
+
+
 def as_file(table: Mapping[str, Any]) -> str:
     """
     >>> print(as_file({"timezone": "UTC", "assets": {"M 1": {"indicator": {"unit": "mV"}}}}))
@@ -129,8 +150,10 @@ def as_file(table: Mapping[str, Any]) -> str:
 
 
 def _tables(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
-    plain = [f"{_key(k)} = {_value(v)}" for k, v in table.items() if not isinstance(v, Mapping)]
-    if plain:
+    values = {k: v for k, v in table.items() if v is not None and not isinstance(v, Mapping)}
+    plain = [f"{_key(k)} = {_value(v)}" for k, v in values.items()]
+    # An empty table still declares a class or a signal.
+    if plain or (not table and len(path) > 1 and path[-1] != "tags"):
         yield "\n".join([f"[{'.'.join(map(_key, path))}]", *plain] if path else plain)
     for key, value in table.items():
         if isinstance(value, Mapping):

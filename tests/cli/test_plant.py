@@ -36,6 +36,8 @@ def test_only_the_outlook_for_the_present_raises_the_alert(described):
     assert "M2 adds most" in alert["message"]
 
     Path("coilwatch.toml").unlink()
+    assert "Run to failure" in described("plant").out
+    Path("coilwatch.toml").touch()
     assert "describe no plant" in described("plant").out
     assert plant_alerts(described) == [alert]
 

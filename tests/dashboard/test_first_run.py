@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from coilwatch import Monitor
-from coilwatch.db.choices import store_choices
+from coilwatch.db.choices import last_change, store_choices
 from coilwatch.db.tokens import TokenRole, create_token
 from coilwatch.domain.settings.choices import Choices, Thresholds
 from coilwatch.stream.demo.streaming import demo_settings
@@ -38,6 +38,11 @@ def notices(reply):
     return html.unescape(" ".join(re.findall(r'class="notice[^>]*>([^<]*)', reply.text)))
 
 
+def chosen(plant):
+    with plant.database.read() as connection:
+        return last_change(connection)
+
+
 def choose(plant, choices=CHOSEN):
     with plant.database.write() as connection:
         store_choices(connection, choices, 0, None)
@@ -58,7 +63,7 @@ def test_levels_in_millivolts_are_stored_only_with_thresholds(location, plant_at
         ]:
             reply = upload(client, MILLIVOLTS, **IN_MV | change)
             assert (reply.status_code, cause in notices(reply)) == (422, True), notices(reply)
-        assert plant.sql("SELECT * FROM chosen_settings") == plant.history() == []
+        assert (chosen(plant), plant.history()) == (None, [])
 
         assert "1 accepted" in notices(upload(client, MILLIVOLTS, **IN_MV))
         first = plant.status("K-1").as_document()
@@ -125,7 +130,7 @@ def test_only_an_admin_changes_settings_and_history_follows(new_plant, following
         assert "role admin" in notices(upload(client, MILLIVOLTS, **IN_MV))
         assert "1 accepted" in notices(upload(client, "asset,time,pd_nc\nM2,2020-01-01,1\n"))
         assert webhook.url not in client.get("/settings/coilwatch.toml").text
-        assert plant.sql("SELECT * FROM chosen_settings") == []
+        assert chosen(plant) is None
 
         client.headers.update(chief)
         relabelled = client.post("/settings", data=change | {"level_unit": "pC"})
@@ -151,7 +156,7 @@ def test_the_thresholds_hold_with_the_file_and_without(coilwatch, location, plan
     def state():
         assert coilwatch("--db", location, "replay").status == 0
         shown = coilwatch("--db", location, "status", "--json")
-        assert shown.err == ""
+        assert "other settings" not in shown.err
         return shown.json[0]["state"]
 
     assert coilwatch("--db", location, "ingest", export, "--json").json["accepted"] == 1

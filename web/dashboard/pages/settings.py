@@ -17,7 +17,7 @@ from coilwatch.web.service import Served, Service
 
 router = page_router()
 _HEAD = """\
-# What was chosen in Coilwatch's dashboard. The database holds it too.
+# Settings that Coilwatch's database holds, among them those chosen in the dashboard.
 # Save this as coilwatch.toml in the folder where Coilwatch runs, or add it to the one that is
 # there. What that file sets then outranks the dashboard. `coilwatch init` lists the other keys.
 """
@@ -60,10 +60,7 @@ def change_settings(
 
 @router.get("/settings/coilwatch.toml")
 def settings_file(service: Served) -> Response:
-    """Nothing else of the server's own file goes out, since that may hold passwords."""
-    settings = choosing.present_settings(service)
-    plant, zone = Thresholds.of(settings.document.indicator), settings.document.timezone
-    table = replace(settings.choices, timezone=zone, plant=plant).as_table()
+    table = choosing.present_settings(service).as_table()
     attachment = {"Content-Disposition": 'attachment; filename="coilwatch.toml"'}
     return Response(f"{_HEAD}\n{as_file(table)}\n", 200, attachment, "application/toml")
 
