@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any, Self
 
 import msgspec
-from sqlalchemy import Connection, create_engine, event, inspect
+from sqlalchemy import Connection, StaticPool, create_engine, event, inspect
 from sqlalchemy.exc import DataError, DBAPIError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from coilwatch.db import postgres
 from coilwatch.db.location import read_location
+from coilwatch.db.write_check import WriteCheck
 from coilwatch.domain.errors import CoilwatchError, InputError
 from coilwatch.domain.secrets import redact
 
@@ -31,28 +32,43 @@ class DatabaseUnavailableError(CoilwatchError):
     """The transaction was rolled back, and may succeed if it is tried again."""
 
 
+class StatementTimeoutError(DatabaseUnavailableError):
+    """The server answers, but cancelled a statement. Less work at a time may succeed."""
+
+
 class UnstorableError(CoilwatchError):
     """The database cannot hold one of the values, so trying them again is of no use."""
 
 
 class Database:
-    """A migrated database: SQLite in WAL mode, as a path or a URL, or PostgreSQL, as a URL."""
+    """A migrated database: SQLite in WAL mode, as a path or a URL, or PostgreSQL, as a URL.
 
-    def __init__(self, location: str | Path, *, migrate: bool = True) -> None:
+    With `copy`, that connection is used in place of the file, by one thread, and closed at the end.
+    """
+
+    def __init__(
+        self, location: str | Path, *, migrate: bool = True, copy: sqlite3.Connection | None = None
+    ) -> None:
         url = read_location(str(location))
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.name = str(url.database) if self.is_sqlite else postgres.describe(url)
         """Fit to be shown: it holds no password."""
         self._writing = threading.Lock()
+        self.write_check = WriteCheck(self.write)
+        options: dict[str, Any]
+        if copy:
+            options = {"creator": lambda: copy, "poolclass": StaticPool}
+        elif self.is_sqlite:
+            # Taking turns, every connection to SQLite would fill a cache of its own.
+            options = {"pool_use_lifo": True, "max_overflow": -1}
+            options["connect_args"] = {"timeout": _LOCK_WAIT_S}
+        else:
+            options = postgres.engine_options(url)
         self._engine = create_engine(
             url,
             json_serializer=lambda value: msgspec.json.encode(value).decode(),
             json_deserializer=msgspec.json.decode,
-            # Taking turns, every connection to SQLite would fill a cache of its own.
-            pool_use_lifo=self.is_sqlite,
-            **{"connect_args": {"timeout": _LOCK_WAIT_S}, "max_overflow": -1}
-            if self.is_sqlite
-            else postgres.engine_options(url),
+            **options,
         )
         configure = _configure_sqlite if self.is_sqlite else postgres.configure
         event.listen(self._engine, "connect", configure)
@@ -76,13 +92,20 @@ class Database:
         It shuts out all other writers, unless `subjects` names the assets or other things that it
         is about. On PostgreSQL, writers of different subjects then work side by side.
         """
-        if self.is_sqlite:
-            with self._turn(), self._transaction("BEGIN IMMEDIATE") as connection:
-                yield connection
-        else:
-            with self._transaction(None) as connection:
-                postgres.lock(connection, subjects)
-                yield connection
+        named = None if subjects is None else list(subjects)
+        try:
+            if self.is_sqlite:
+                with self._turn(), self._transaction("BEGIN IMMEDIATE") as connection:
+                    yield connection
+            else:
+                with self._transaction(None) as connection:
+                    postgres.lock(connection, named)
+                    yield connection
+        except DatabaseUnavailableError as error:
+            if not isinstance(error, StatementTimeoutError):
+                self.write_check.note_failure(named or [])
+            raise
+        self.write_check.note_success(named or [])
 
     def log_bytes(self) -> int:
         """The size of SQLite's write-ahead log."""
@@ -118,8 +141,9 @@ class Database:
                     connection.exec_driver_sql(begin)
                 yield connection
         except DBAPIError as error:
-            if getattr(error.orig, "sqlstate", None) == postgres.READ_ONLY:
-                # The pool would stay with a standby for good, while its name moves to the primary.
+            if _is_read_only(error):
+                # The pool would stay for good with a standby whose name has moved to the primary,
+                # or with a file that was opened while it could only be read.
                 self._engine.dispose()
             kind = _sqlite_fault(error) if self.is_sqlite else _postgres_fault(error)
             raise kind(redact(f"database {self.name}: {error.orig}")) from error
@@ -150,6 +174,11 @@ class Database:
                 ) from None
 
 
+def _is_read_only(error: DBAPIError) -> bool:
+    in_sqlite = getattr(error.orig, "sqlite_errorname", "").startswith("SQLITE_READONLY")
+    return in_sqlite or getattr(error.orig, "sqlstate", None) == postgres.READ_ONLY
+
+
 def _sqlite_fault(error: DBAPIError) -> type[CoilwatchError]:
     code = getattr(error.orig, "sqlite_errorname", "")
     if code in ("SQLITE_NOTADB", "SQLITE_CANTOPEN"):
@@ -163,6 +192,8 @@ def _postgres_fault(error: DBAPIError) -> type[CoilwatchError]:
     code = getattr(error.orig, "sqlstate", None) or ""
     if isinstance(error, DataError) or code.startswith(postgres.OVER_A_LIMIT):
         return UnstorableError
+    if code == postgres.CANCELLED:
+        return StatementTimeoutError
     passing = isinstance(error, OperationalError) or error.connection_invalidated
     return DatabaseUnavailableError if passing or code == postgres.READ_ONLY else CoilwatchError
 

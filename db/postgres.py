@@ -11,7 +11,7 @@ from coilwatch.domain.errors import InputError
 from coilwatch.domain.secrets import guard
 
 SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
-OVER_A_LIMIT, READ_ONLY = "54", "25006"
+OVER_A_LIMIT, READ_ONLY, CANCELLED = "54", "25006", "57014"
 """SQLSTATEs. A server is read-only for a while after a failover."""
 
 _WHOLE_DATABASE = int.from_bytes(b"coilwtch")

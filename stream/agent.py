@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import sys
+from bisect import bisect_left, bisect_right
 from collections.abc import AsyncIterator, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, NamedTuple, Protocol, Self
@@ -15,6 +16,7 @@ from coilwatch.domain.readings import Receipt
 from coilwatch.formats.messages import Message
 from coilwatch.stream.intake import read_messages, refusal
 from coilwatch.stream.pipeline.transaction import Outcome, Pipeline
+from coilwatch.stream.splitting import process_in_parts
 
 MESSAGES_PER_BATCH = 5000
 BYTES_PER_TRANSACTION = 4_000_000
@@ -49,11 +51,12 @@ def commit_messages(
 ) -> list[Receipt]:
     """Decode, check and process messages. Returns a receipt for each, and adds to `outcomes`.
 
-    They share a transaction unless one of them breaks it. That one is found and rejected.
+    They share a transaction unless it times out, or one of them breaks it. That one is found and
+    rejected.
     """
     try:
         batch, ends = read_messages(messages, pipeline.settings, pipeline.clock())
-        outcome = pipeline.process(batch)
+        done = list(process_in_parts(pipeline, batch))
     except Exception as error:
         if isinstance(error, MemoryError | CoilwatchError) and type(error) is not UnstorableError:
             raise
@@ -64,8 +67,21 @@ def commit_messages(
         reason = f"it could not be processed: {error!a}"[:500]
         return [pipeline.process(refusal(messages[0], reason)).counts.receipt()]
     if outcomes is not None:
-        outcomes.append(outcome)
-    return outcome.counts.receipts(ends)
+        outcomes.extend(outcome for _, outcome in done)
+    return _receipts(done, ends)
+
+
+def _receipts(done: Sequence[tuple[range, Outcome]], ends: Sequence[int]) -> list[Receipt]:
+    """One for each message, whose rows may have been in several transactions."""
+    if len(done) == 1:
+        return done[0][1].counts.receipts(ends)
+    receipts = [Receipt() for _ in ends]
+    for rows, outcome in done:
+        messages = slice(bisect_right(ends, rows.start), bisect_left(ends, rows.stop) + 1)
+        own_ends = [min(end, rows.stop) - rows.start for end in ends[messages]]
+        for whole, part in zip(receipts[messages], outcome.counts.receipts(own_ends), strict=True):
+            whole.add(part)
+    return receipts
 
 
 def attach_agent(

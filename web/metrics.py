@@ -29,7 +29,8 @@ class _Plant(Collector):
                 found = [*self._assets(connection), *_alerts(connection)]
         except DatabaseUnavailableError:
             found = []
-        yield GaugeMetricFamily("coilwatch_database_up", "It answered.", value=bool(found))
+        is_up = bool(found) and self._database.write_check.passes()
+        yield GaugeMetricFamily("coilwatch_database_up", "It answers and takes writes.", is_up)
         yield from found
 
     def _assets(self, connection: Connection) -> list[Metric]:

@@ -24,7 +24,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: The database does not answer {{ $labels.instance }}.
+          summary: The database does not answer {{ $labels.instance }}, or takes no writes from it.
 
       # An average, since a source that keeps failing may connect for a moment each time.
       - alert: CoilwatchSourceDown

@@ -18,6 +18,7 @@ from coilwatch.formats.validation import validate
 from coilwatch.stream.operations.progress import Progress, no_progress
 from coilwatch.stream.operations.read_ahead import reading_ahead
 from coilwatch.stream.pipeline.transaction import Pipeline
+from coilwatch.stream.splitting import process_in_parts
 
 
 @dataclass(slots=True)
@@ -35,10 +36,10 @@ class Load:
             batches = reading_ahead(file.batches(self.pipeline.clock()))
             with progress(Path(file.name).name) as show, closing(batches):
                 for batch, share in batches:
-                    outcome = self.pipeline.process(batch, replace=self.replace)
-                    self.receipt.add(outcome.counts.receipt())
-                    self.standing |= {alert.id for alert in outcome.alerts}
-                    self.standing -= {a.id for a in outcome.alerts if a.status == "cleared"}
+                    for _, outcome in process_in_parts(self.pipeline, batch, replace=self.replace):
+                        self.receipt.add(outcome.counts.receipt())
+                        self.standing |= {alert.id for alert in outcome.alerts}
+                        self.standing -= {a.id for a in outcome.alerts if a.status == "cleared"}
                     show(share)
 
 

@@ -28,8 +28,8 @@ async def alive() -> Json:
     "/readyz", responses={503: {"description": "A part is down."}}, openapi_extra={"security": []}
 )
 async def ready(service: Served) -> Json:
-    """The database and the brokers answer. It needs no token, so it gives no details."""
-    checks = {"database": asyncio.to_thread(_touch, service.database)}
+    """The database takes writes, and the brokers answer. With no token, it gives no details."""
+    checks = {"database": asyncio.to_thread(_check, service.database)}
     if service.producer:
         checks["kafka"] = service.producer.check()
     up = {}
@@ -53,6 +53,8 @@ def metrics(service: Served) -> Response:
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 
-def _touch(database: Database) -> None:
+def _check(database: Database) -> None:
     with database.read() as connection:
         load_assets(connection, [])
+    if not database.write_check.passes():
+        raise CoilwatchError("the database takes no writes")

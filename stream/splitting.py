@@ -1,0 +1,60 @@
+"""Stores a batch in parts where the whole runs into the database's statement timeout."""
+
+import logging
+from collections.abc import Iterator
+from functools import partial
+
+from msgspec import structs
+
+from coilwatch.db.database import StatementTimeoutError
+from coilwatch.domain.readings import Batch
+from coilwatch.stream.pipeline.transaction import Outcome, Pipeline
+
+_log = logging.getLogger(__name__)
+
+
+def process_in_parts(
+    pipeline: Pipeline, batch: Batch, *, replace: bool = False
+) -> Iterator[tuple[range, Outcome]]:
+    """Yields the rows and the outcome of each transaction. Each timeout halves their size.
+
+    A single row that times out is not at fault, so the error is raised and the row can come again.
+    """
+    process = partial(pipeline.process, replace=True) if replace else pipeline.process
+    rows = range(batch.rows)
+    while True:
+        part = batch if len(rows) == batch.rows else _part(batch, rows)
+        try:
+            outcome = process(part)
+        except StatementTimeoutError as error:
+            if len(rows) <= 1:
+                pipeline.database.write_check.note_failure(_assets(part))
+                raise
+            _log.info("%s. Storing %d rows in smaller parts", error, len(rows))
+            rows = rows[: (len(rows) + 1) // 2]
+            continue
+        yield rows, outcome
+        if rows.stop == batch.rows:
+            return
+        rows = range(rows.stop, min(rows.stop + len(rows), batch.rows))
+
+
+def _part(batch: Batch, rows: range) -> Batch:
+    first, end = rows.start, rows.stop
+    has_reading = (batch.reading_rows >= first) & (batch.reading_rows < end)
+    events = [place for place, row in enumerate(batch.event_rows) if first <= row < end]
+    return Batch(
+        len(rows),
+        lambda row: batch.source(first + row),
+        batch.readings.take(has_reading),
+        batch.reading_rows[has_reading] - first,
+        [batch.events[place] for place in events],
+        [batch.event_rows[place] - first for place in events],
+        [structs.replace(r, row=r.row - first) for r in batch.rejections if first <= r.row < end],
+        batch.missing_rows[(batch.missing_rows >= first) & (batch.missing_rows < end)] - first,
+    )
+
+
+def _assets(batch: Batch) -> list[str]:
+    names = [batch.readings.asset_names[code] for code in batch.readings.asset]
+    return names + [event.asset for event in batch.events]
