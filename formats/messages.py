@@ -1,12 +1,13 @@
 """JSON messages as rows.
 
 Coilwatch's own shape (one reading, an array of them, or one object whose fields are arrays) is
-taken column by column. Any other is flattened and read record by record.
+taken column by column. Any other is flattened into records, and those of one layout are decoded
+together, as the rows of a file are.
 """
 
 import json
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -15,12 +16,16 @@ from coilwatch.domain.readings import Source
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats.nested import Flattener
 from coilwatch.formats.nested import parse_json as parse_json
-from coilwatch.formats.record_plans import Plans
-from coilwatch.formats.records import Decoded, RecordReader, reader_for
-from coilwatch.formats.rows import Rows
+from coilwatch.formats.own_fields import own_entries
+from coilwatch.formats.reading.channels import Channels
+from coilwatch.formats.record_plans import Plans, plans_for
+from coilwatch.formats.records import RecordTable, for_messages
+from coilwatch.formats.rows import Entries, Rows
 
 TOO_LARGE = "too large"
 """How the reason begins when a message is refused for its size."""
+KEPT_BYTES = 1_000_000
+"""How much of a message that is refused whole goes to the rejected table."""
 
 _MOST_CELLS = 5_000_000
 """A nested message repeats its outer fields in each record."""
@@ -36,51 +41,43 @@ class Message(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """A message's entries as columns, and what to keep of a row if it is rejected."""
+    """A message's rows, and what to keep of one if it is rejected."""
 
     size: int
     columns: dict[str, list[Any]]
     items: list[Any] | None
     unreadable: dict[int, str]
     ignored: Iterable[str] = ()
-    records: Sequence[Decoded] | None = None
-    """None where each row is one entry."""
+    flatteners: Sequence[Flattener] = ()
+    """One for each item, where those are records that have yet to be decoded."""
 
 
 def decode_messages(
     messages: Iterable[Message], settings: Settings | None = None
 ) -> tuple[Rows, list[int]]:
     """All messages' rows, and the row at which each message ends. Nothing in them can raise."""
-    reader = reader_for(settings or _usual_settings())
+    plans = plans_for(settings or _usual_settings())
     columns: dict[str, list[object]] = {}
     unreadable: dict[int, str] = {}
-    faults: dict[int, list[str]] = {}
-    missing: dict[int, int] = {}
+    tables: dict[Channels, RecordTable] = {}
     parts: list[tuple[Message, _Part]] = []
     ends: list[int] = []
-    row_of: list[int] = []
     total = 0
     for message in messages:
-        part = _decode(message.payload, reader)
+        part = _split(message.payload, plans)
         for name, cells in part.columns.items():
             column = columns.setdefault(name, [])
-            column += [None] * (len(row_of) - len(column))
+            column += [None] * (total - len(column))
             column += cells
-        if part.records is None:
-            row_of += range(total, total + part.size)
-        for row, record in enumerate(part.records or (), start=total):
-            if record.faults:
-                faults[len(row_of)] = record.faults
-            if record.missing:
-                missing[len(row_of)] = record.missing
-            row_of += [row] * len(record.entries)
+        if part.flatteners:
+            _sort_records(part, total, plans, tables)
         for row, reason in part.unreadable.items():
             unreadable[total + row] = reason
         total += part.size
         parts.append((message, part))
         ends.append(total)
     for column in columns.values():
-        column += [None] * (len(row_of) - len(column))
+        column += [None] * (total - len(column))
 
     def source(row: int) -> Source:
         index = bisect_right(ends, row)
@@ -88,20 +85,18 @@ def decode_messages(
         own = row - (ends[index] - part.size)
         return Source(message.origin, message.line or own + 1, _raw(message, part, own))
 
-    ignored = frozenset(name for _, part in parts for name in part.ignored)
-    is_one_each = all(part.records is None for _, part in parts)
-    rows = Rows(
-        total,
-        columns,
-        source,
-        unreadable,
-        ignored,
-        None,
-        None if is_one_each else row_of,
-        faults,
-        missing,
-    )
-    return rows, ends
+    ignored, entries = {name for _, part in parts for name in part.ignored}, None
+    if tables:
+        found, unknown, not_read = zip(*(each.decode() for each in tables.values()), strict=True)
+        ignored.update(*not_read)
+        tags = {row: tag for each in unknown for row, tag in each.items()}
+        for first, end in zip([0, *ends], ends, strict=False) if tags else ():
+            # As with a file none of whose tags is known.
+            if all(row in tags or row in unreadable for row in range(first, end)):
+                unreadable |= {row: _unknown(tags[row]) for row in range(first, end) if row in tags}
+        others = [*unreadable, *(row for each in tables.values() for row in each.rows)]
+        entries = Entries.concatenate([own_entries(columns, total, others, plans.settings), *found])
+    return Rows(total, columns, source, unreadable, frozenset(ignored), entries), ends
 
 
 @cache
@@ -109,7 +104,9 @@ def _usual_settings() -> Settings:
     return Settings()
 
 
-def _decode(payload: bytes, reader: RecordReader) -> _Part:
+def _split(payload: bytes, plans: Plans) -> _Part:
+    if len(payload) > (most := plans.limits.message_bytes):
+        return _refused(f"{TOO_LARGE}: {len(payload)} bytes, and limits.message_bytes is {most}")
     try:
         document = parse_json(payload)
     except (ValueError, RecursionError) as error:
@@ -117,9 +114,9 @@ def _decode(payload: bytes, reader: RecordReader) -> _Part:
         return _refused(f"not valid JSON: {reason}")
     if not isinstance(document, dict | list):
         return _refused("not a JSON object")
-    part = (_own_rows if isinstance(document, list) else _own_columns)(document, reader.plans)
     try:
-        return part if part is not None else _by_records(document, reader)
+        part = (_own_rows if isinstance(document, list) else _own_columns)(document, plans)
+        return part if part is not None else _flattened(document, plans)
     except InputError as error:
         return _refused(str(error))
 
@@ -128,7 +125,14 @@ def _refused(reason: str) -> _Part:
     return _Part(1, {}, None, {0: reason})
 
 
+def _too_many(count: int | str, plans: Plans) -> InputError:
+    most = plans.limits.readings_per_message
+    return InputError(f"{TOO_LARGE}: {count} readings, and limits.readings_per_message is {most}")
+
+
 def _own_rows(document: Any, plans: Plans) -> _Part | None:
+    if len(document) > plans.limits.readings_per_message:
+        raise _too_many(len(document), plans)
     objects = [item if isinstance(item, dict) else {} for item in document]
     names = set[str]().union(*objects)
     if len(names) > len(plans.fields) + 50:  # Too many to look at in every row.
@@ -147,12 +151,14 @@ def _own_columns(document: Any, plans: Plans) -> _Part | None:
     own, lengths = {}, set()
     for name, cell in document.items():
         is_array = type(cell) is list
-        if not _is_own(name, cell if is_array else [cell], plans):
-            return None
         if name in plans.fields:
             own[name] = cell
             if is_array:
                 lengths.add(len(cell))
+                if len(cell) > plans.limits.readings_per_message:
+                    raise _too_many(len(cell), plans)
+        if not _is_own(name, cell if is_array else [cell], plans):
+            return None
     if len(lengths) > 1:
         return _refused(f"the arrays differ in length: {sorted(lengths)}")
     count = lengths.pop() if lengths else 1
@@ -169,35 +175,42 @@ def _is_own(name: str, cells: list[Any], plans: Plans) -> bool:
     return name in _TEXT_FIELDS or _NEED_A_LOOK.isdisjoint(map(type, cells))
 
 
-def _by_records(document: Any, reader: RecordReader) -> _Part:
-    items, records, cells = [], [], 0
-    for item, fault, flat in _flattened(document, reader):
-        cells += 1 if fault else len(item)
-        if cells > _MOST_CELLS:
-            raise InputError(
-                f"{TOO_LARGE}: its records have more than {_MOST_CELLS:,} fields in all"
-            )
-        items.append(item)
-        records.append(Decoded(unreadable=fault) if fault else reader.read(item, flat))
-    unreadable = {row: each.unreadable for row, each in enumerate(records) if each.unreadable}
-    unknown = {
-        row: each.unknown_tag for row, each in enumerate(records) if each.unknown_tag is not None
-    }
-    if len(unknown) + len(unreadable) == len(
-        records
-    ):  # As with a file none of whose tags is known.
-        unreadable |= {row: _unknown(tag) for row, tag in unknown.items()}
-    entries = [entry for each in records for entry in each.entries]
-    columns = {name: [entry.get(name) for entry in entries] for name in set[str]().union(*entries)}
-    ignored = {name for each in records for name in each.not_read} | set(unknown.values())
-    return _Part(len(records), columns, items, unreadable, ignored, records)
-
-
-def _flattened(document: Any, reader: RecordReader) -> Iterator[tuple[Any, str | None, Flattener]]:
+def _flattened(document: Any, plans: Plans) -> _Part:
+    """It stops at a limit, before any record is decoded."""
+    items: list[Any] = []
+    flatteners, unreadable, cells = [], {}, 0
     for item in document if isinstance(document, list) else [document]:
-        flat = reader.plans.flattener(item)
+        flat = plans.flattener(item)
         for record, fault in flat.records([item]):
-            yield record, fault, flat
+            if len(items) == plans.limits.readings_per_message:
+                raise _too_many(f"more than {len(items)}", plans)
+            if (cells := cells + (1 if fault else len(record))) > _MOST_CELLS:
+                raise InputError(
+                    f"{TOO_LARGE}: its records have over {_MOST_CELLS:,} fields in all"
+                )
+            if fault:
+                unreadable[len(items)] = fault
+            items.append(record)
+            flatteners.append(flat)
+    return _Part(len(items), {}, items, unreadable, (), flatteners)
+
+
+def _sort_records(
+    part: _Part, first: int, plans: Plans, tables: dict[Channels, RecordTable]
+) -> None:
+    """Adds each to the table of its layout, or to the message's unreadable rows."""
+    for row, (item, flat) in enumerate(zip(part.items or (), part.flatteners, strict=True)):
+        if row in part.unreadable:
+            continue
+        try:
+            channels, cells = plans.plan(item, flat)
+        except InputError as error:
+            part.unreadable[row] = for_messages(str(error))
+            continue
+        if channels not in tables:
+            tables[channels] = RecordTable(channels)
+        tables[channels].rows.append(first + row)
+        tables[channels].records.append(cells)
 
 
 def _unknown(tag: str) -> str:
@@ -209,7 +222,9 @@ def _unknown(tag: str) -> str:
 
 def _raw(message: Message, part: _Part, row: int) -> str:
     if part.size == 1:
-        return message.payload.decode(errors="backslashreplace").strip()
+        is_cut = part.unreadable.get(0, "").startswith(TOO_LARGE)
+        payload = message.payload[:KEPT_BYTES] if is_cut else message.payload
+        return payload.decode(errors="backslashreplace").strip()
     try:
         item = (
             part.items[row] if part.items else {n: cells[row] for n, cells in part.columns.items()}

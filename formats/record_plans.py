@@ -1,7 +1,8 @@
 """What the names in a record mean, worked out once for each shape of record."""
 
+import reprlib
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.root import Settings
@@ -9,15 +10,15 @@ from coilwatch.domain.signals import OPERATING_CONDITIONS
 from coilwatch.formats import cells
 from coilwatch.formats.nested import SOURCE_MARK, Flattener, Record
 from coilwatch.formats.options import FileOptions
-from coilwatch.formats.reading.channels import Channels
+from coilwatch.formats.reading.channels import Channels, is_marker
 from coilwatch.formats.reading.columns import Header
 from coilwatch.formats.reading.companions import companion_of
-from coilwatch.formats.reading.layout import Layout, decide_layout
+from coilwatch.formats.reading.layout import Measure, decide_layout, name_sensors
 from coilwatch.formats.reading.quality import is_verdict
-from coilwatch.formats.reading.rules import Rules, check_payload_map
+from coilwatch.formats.reading.rules import Rules, Target, check_payload_map
 from coilwatch.formats.reading.written import split_unit
 from coilwatch.formats.rows import FIELDS
-from coilwatch.formats.source_fields import MAP
+from coilwatch.formats.source_fields import MAP, UNREADABLE, with_quantity
 from coilwatch.formats.units import is_unit
 
 _MOST_CELLS_KEPT = 300_000
@@ -27,21 +28,50 @@ _OFTEN_NUMBERS = ("run", "signal")
 """With a number, these are a run's number and a radio's strength, not a flag and a tag."""
 
 
-class Plan(NamedTuple):
-    layout: Layout
-    channels: Channels
-    rules: Rules
-    tag: str
-    not_read: tuple[str, ...]
+class RecordChannels(Channels):
+    """For rows that are each judged alone, so that what else was sent changes nothing."""
+
+    options_outrank_rows = False
+
+    def _by_name(self, measure: Measure, tag: str) -> Target | None:
+        return measure.target if self.layout.tag is None else _tag_alone(self, tag[:300])
+
+    def tag_alone(self, tag: str) -> Target | None:
+        target = None if is_marker(tag) else self._map(tag)
+        if target is None or self._may_be_operating(tag, target):
+            return None
+        return name_sensors([(tag, target)], self._rules if self.layout.sensor is None else None)[0]
+
+    def target(
+        self, measure: Measure, tag: str, beside: str, in_cell: str = "", asset: str = ""
+    ) -> Target | None:
+        """One record cannot show whether its "state" or "value" is ours, so its names have to."""
+        target, labels = super().target(measure, tag, beside, in_cell, asset), self.layout.labels
+        name, is_alone = tag or labels[measure.column], len(self.layout.measures) == 1
+        if target and tag:
+            self._check_has_asset(tag, target)
+        if target is None or self._rules.find(name):
+            return target
+        if target.role == "pd" and "value" in labels and "asset" in labels and not tag:
+            return target if name in ("value", "pd_nc") else None
+        is_ours = name in ("state", "value") or (target.role == "value" and is_alone)
+        if target.role not in ("state", "value") or ("asset" in labels and is_ours):
+            return target
+        if is_alone:
+            raise InputError(f'{name} could be any quantity. Say which: --column "{name}=ROLE"')
+        return None
+
+
+_tag_alone = lru_cache(50_000)(RecordChannels.tag_alone)
 
 
 class Plans:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._files = settings, settings.document.files
+        self.settings, self.limits, self._files = settings, settings.limits, settings.document.files
         self.fields = frozenset((*FIELDS, *settings.signals))
         self._options = FileOptions().over(self._files)
         self._flattener_with = lru_cache(100)(self._new_flattener)
-        self._plans: dict[object, Plan | str] = {}
+        self._plans: dict[object, Channels | str] = {}
         self._is_plain = lru_cache(20_000)(self._has_no_meaning)
 
     def flattener(self, item: Any) -> Flattener:
@@ -53,11 +83,9 @@ class Plans:
 
     def _new_flattener(self, given: tuple[tuple[str, str], ...]) -> Flattener:
         """Our own fields mean the same whatever the tag map says of a file's columns."""
-        check_payload_map(dict(given), self._settings.signals, "the payload map")
+        check_payload_map(dict(given), self.settings.signals, "the payload map")
         columns = [f"{path}={role}" for path, role in given]
-        return Flattener(
-            Rules(columns, self._files.tags, self._settings.signals, fixed=self.fields)
-        )
+        return Flattener(Rules(columns, self._files.tags, self.settings.signals, fixed=self.fields))
 
     def _has_no_meaning(self, name: str) -> bool:
         is_ours = name.startswith(SOURCE_MARK) or name == "v"
@@ -72,7 +100,7 @@ class Plans:
             return False
         return str not in kinds or not any(type(v) is str and _may_matter(v) for v in set(values))
 
-    def tidied(self, record: Record, flat: Flattener) -> Record:
+    def _tidied(self, record: Record, flat: Flattener) -> Record:
         """Without empty fields, a sender's own numbers, and "Time" beside "time"."""
         if len(record) > _MOST_FIELDS:
             raise InputError(f"it has more than the limit of {_MOST_FIELDS:,} fields")
@@ -81,13 +109,18 @@ class Plans:
             for name, cell in record.items()
             if not name.startswith(SOURCE_MARK)
             if cell is not None or flat.is_measured(name)
+            if name != "sensor" or not cells.is_blank(cell)
             if type(cell) not in (int, float) or name not in _OFTEN_NUMBERS or flat.rules.find(name)
             if name in self.fields
             or (twin := name.lower()) not in self.fields
             or twin not in record
         }
 
-    def plan(self, record: Record, flat: Flattener) -> Plan:
+    def plan(self, record: Record, flat: Flattener) -> tuple[Channels, tuple[Any, ...]]:
+        """How to read it, and its cells in the order of that layout. Raises InputError."""
+        if why := record.get(UNREADABLE):
+            raise InputError(str(why)[:500])
+        record = self._tidied(with_quantity(record, flat), flat)
         sample = tuple(self._sampled(name, cell, flat) for name, cell in record.items())
         key = (tuple(record), sample, flat)
         if (plan := self._plans.get(key)) is None:
@@ -95,13 +128,19 @@ class Plans:
                 self._plans.clear()
             header = Header(key[0], lambda index: sample[index : index + 1], has_places=False)
             try:
-                plan = self._decide(header, flat.rules)
+                layout = decide_layout(header, flat.rules, self._options)
+                plan = RecordChannels(layout, flat.rules, self._options, self.settings)
+                plan = self._plans.setdefault((repr(layout), flat), plan)  # One for all its tags.
             except InputError as error:
                 plan = str(error)
             self._plans[key] = plan
         if isinstance(plan, str):
             raise InputError(plan)
-        return plan
+        row = tuple(record.values())
+        for role, column in (("asset", plan.layout.asset), ("sensor", plan.layout.sensor)):
+            if column is not None and type(row[column]) not in (str, int):
+                raise InputError(f"{role}: {reprlib.repr(row[column])} is not a name")
+        return plan, row
 
     def _sampled(self, name: str, cell: Any, flat: Flattener) -> str:
         """A cell as far as it bears on the roles, so that records of one kind look the same."""
@@ -117,17 +156,10 @@ class Plans:
         is_telling = _may_matter(cell) if is_text else False
         return as_text(cell)[:300] if is_telling or not self._is_plain(name) else ""
 
-    def _decide(self, header: Header, rules: Rules) -> Plan:
-        layout = decide_layout(header, rules, self._options)
-        channels = Channels(
-            layout, rules, self._options, self._settings, options_outrank_rows=False
-        )
-        tag = "" if layout.tag is None else (header.cells(layout.tag)[0] or "").strip()
-        if layout.tag is not None:
-            channels.learn_tags([tag], is_all=False)
-        roles = layout.roles()
-        not_read = tuple(name for index, name in enumerate(layout.labels) if index not in roles)
-        return Plan(layout, channels, rules, tag, not_read)
+
+@lru_cache(maxsize=4)
+def plans_for(settings: Settings) -> Plans:
+    return Plans(settings)
 
 
 @lru_cache(maxsize=10_000)

@@ -1,36 +1,25 @@
-"""Reads the flat records of messages by the same decisions as the rows of a file.
+"""Records of messages that have one layout, as a table for the decoder."""
 
-Each record is a table of one row.
-"""
-
-import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from coilwatch.domain.errors import InputError
-from coilwatch.domain.settings.root import Settings
-from coilwatch.domain.time import format_time
+from coilwatch.domain.arrays import Floats, Ints
 from coilwatch.formats import cells
-from coilwatch.formats.nested import Flattener, Record
-from coilwatch.formats.options import FileOptions
-from coilwatch.formats.reading.channels import own_units
+from coilwatch.formats.own_fields import plain_numbers, times_of
+from coilwatch.formats.reading.channels import Channels
+from coilwatch.formats.reading.entries import EntryBuilder, Texts
 from coilwatch.formats.reading.instants import read_instant
-from coilwatch.formats.reading.layout import Layout, Measure
-from coilwatch.formats.reading.names import FIELD_OF
 from coilwatch.formats.reading.quality import good_flags
-from coilwatch.formats.reading.rules import Target
 from coilwatch.formats.reading.stated import order_stated, zone_stated
-from coilwatch.formats.reading.written import read_written, split_unit
-from coilwatch.formats.record_plans import Plan, Plans, as_text
-from coilwatch.formats.rows import ON_SCALE
-from coilwatch.formats.source_fields import UNREADABLE, with_quantity
-from coilwatch.formats.units import convert, scale_of
+from coilwatch.formats.record_plans import as_text
+from coilwatch.formats.rows import Entries, Labels
 from coilwatch.formats.zones import zone_in_cell
 
+_ABSOLUTE = re.compile(r"(?:Z|:\d\d.*[+-]\d\d:?\d\d)$")
 _SETTING_OF = {
     r"with --good-quality FLAG": "in files.good_quality",
     r"(?:as )?with --tag \S+": "in the source's payload map",
@@ -39,178 +28,89 @@ _SETTING_OF = {
     r"give --decimal": "set files.decimal",
     r"give --timezone with": "write",
     r'--column "?([^="]+)=([\w:]*[\w%])"?': r'"\1" = "\2" in the payload map',
-    r"\bcolumn\b": "field",
-    r"\bcolumns\b": "fields",
+    r"\bcolumn(s?)\b": r"field\1",
+    r"^it has no field named (time|asset)\b": r"missing \1: \g<0>",
+    r"^no field is known": r"no measurement: \g<0>",
 }
 
 
 @dataclass(slots=True)
-class Decoded:
-    """What one record says, in Coilwatch's own fields."""
+class RecordTable:
+    channels: Channels
+    rows: list[int] = field(default_factory=list)
+    """Each record's place in the batch."""
+    records: list[tuple[Any, ...]] = field(default_factory=list)
+    unreadable: dict[int, str] = field(default_factory=dict)
 
-    entries: list[Record] = field(default_factory=list)
-    """One for each asset and sensor."""
-    faults: list[str] = field(default_factory=list)
-    missing: int = 0
-    unreadable: str | None = None
-    unknown_tag: str | None = None
-    not_read: tuple[str, ...] = ()
+    def __len__(self) -> int:
+        return len(self.rows)
 
+    def _column(self, column: int) -> list[Any]:
+        return [record[column] for record in self.records]
 
-class RecordReader:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._files = settings, settings.document.files
-        self.plans = Plans(settings)
-        self._options, self._own_units = FileOptions().over(self._files), own_units(settings)
+    def texts(self, column: int, rows: Ints | None = None) -> Texts:
+        own = self._column(column)
+        found = Labels.of([as_text(own[n]) for n in (range(len(own)) if rows is None else rows)])
+        return [str(each).strip() for each in found.cells], found.codes
 
-    def read(self, record: Record, flat: Flattener) -> Decoded:
-        """Nothing in the record can raise."""
-        if why := record.get(UNREADABLE):
-            return Decoded(unreadable=str(why)[:500])
-        try:
-            record = self.plans.tidied(with_quantity(record, flat), flat)
-            plan = self.plans.plan(record, flat)
-            found = Decoded(not_read=plan.not_read)
-            self._fill(found, plan, list(record.values()))
-        except InputError as error:
-            return Decoded(unreadable=_for_messages(str(error)))
-        return found
+    def numbers(self, column: int, decimal: str | None) -> tuple[Floats, Ints]:
+        own = self._column(column)
+        if (found := plain_numbers(own)) is not None:
+            return found, np.empty(0, np.int64)
+        plain = [each if type(each) in (int, float) and abs(each) < 1e300 else None for each in own]
+        found = np.array(plain, np.float64)
+        return found, np.flatnonzero(np.isnan(found) & [each is not None for each in own])
 
-    def _fill(self, found: Decoded, plan: Plan, row: list[Any]) -> None:
-        layout, tag = plan.layout, plan.tag
-        if layout.tag is not None and not plan.channels.tags.get(tag):
-            found.unknown_tag = None if plan.rules.find(tag) else tag
-            return
-        time, entries = self._time(layout, row), dict[tuple[str, str], Record]()
-        in_row = [None if index is None else row[index] for index in (layout.asset, layout.sensor)]
-        for measure in layout.measures:
-            cell, name = row[measure.column], tag or layout.labels[measure.column]
-            number, in_cell = split_unit(cell, self._own_units) if type(cell) is str else (cell, "")
-            beside = "" if measure.unit is None else as_text(row[measure.unit]).strip()
-            if name == "value" and self._is_indicator_unit(in_cell or beside, in_row[0]):
-                beside = in_cell = ""
-            try:
-                target = plan.channels.target(measure, tag, beside, in_cell)
-                if target is None or not self._is_meant(plan, measure, target):
-                    found.unknown_tag = tag or None
-                    found.not_read += (name,)
-                    continue
-                asset, sensor = (
-                    target.asset or in_row[0],
-                    self._sensor(plan, name, target, in_row[1]),
-                )
-                entry = entries.setdefault(
-                    (as_text(asset), as_text(sensor)),
-                    {"asset": asset, "sensor": sensor, "time": time},
-                )
-                if not self._is_good(layout, measure, row) or (tag and cells.is_blank(cell)):
-                    found.missing += 1
-                elif not cells.is_blank(cell):
-                    self._store(found, entry, plan, measure, target, number)
-            except InputError as error:
-                found.faults.append(_for_messages(str(error)))
-        found.entries = list(entries.values()) or [{"asset": in_row[0], "time": time}]
+    def decode(self) -> tuple[Entries, dict[int, str], set[str]]:
+        """The entries, the unknown tags by row of the batch, and the names that are not read."""
+        layout, options = self.channels.layout, self.channels.options
 
-    def _is_good(self, layout: Layout, measure: Measure, row: list[Any]) -> bool:
-        chosen = self._options.good_quality
-        return all(_is_good(layout.labels[n], as_text(row[n])[:300], chosen) for n in measure.flags)
+        def is_good(column: int, flag: str) -> bool:
+            return _is_good(layout.labels[column], flag[:300], options.good_quality)
 
-    def _is_indicator_unit(self, unit: str, asset: Any) -> bool:
-        own = self._settings.profile(as_text(asset).strip()).indicator.unit
-        return bool(unit) and scale_of(unit) == scale_of(own) != "nC"
-
-    def _is_meant(self, plan: Plan, measure: Measure, target: Target) -> bool:
-        """One record cannot show whether its "state" or "value" is ours, so its names have to."""
-        labels, name = plan.layout.labels, plan.tag or plan.layout.labels[measure.column]
-        if target.role == "pd" and "value" in labels and "asset" in labels and not plan.tag:
-            return name in ("value", "pd_nc") or plan.rules.find(name) is not None
-        if target.role not in ("state", "value") or plan.rules.find(name):
-            return True
-        if "asset" in labels and (
-            name in ("state", "value")
-            or (target.role == "value" and len(plan.layout.measures) == 1)
-        ):
-            return True
-        if len(plan.layout.measures) > 1:
-            return False
-        raise InputError(f'{name} could be any quantity. Say which: --column "{name}=ROLE"')
-
-    def _sensor(self, plan: Plan, name: str, target: Target, in_row: Any) -> Any:
-        """A sensor that may be sent without its neighbours is named as it would be beside them."""
-        own = target.sensor
-        is_per_sensor = (
-            target.role not in ("state", "running", "event") and name not in self.plans.fields
+        builder = EntryBuilder(self, self.channels, options.decimal, is_good, refuses_text=True)
+        entries = builder.build(times_of(self._time_cells(), self._read_time))
+        unknown = {}
+        if layout.tag is not None:
+            tags, tag = self.texts(layout.tag)
+            builder.not_read -= {each for each in tags if self.channels.is_ignored(each)}
+            for row in np.flatnonzero(~entries.is_wanted).tolist():
+                if not self.channels.is_ignored(tags[tag[row]]):
+                    unknown[self.rows[row]] = tags[tag[row]]
+            # A source sends a tag with no value where its quality is bad.
+            is_empty = [
+                all(cells.is_blank(record[each.column]) for each in layout.measures)
+                for record in self.records
+            ]
+            entries.missing[entries.is_wanted & is_empty] = 1
+        entries = replace(
+            entries,
+            row=np.array(self.rows)[entries.row],
+            time_faults={at: for_messages(why) for at, why in entries.time_faults.items()},
+            faults={at: list(map(for_messages, why)) for at, why in entries.faults.items()},
         )
-        if own is None and is_per_sensor and cells.is_blank(in_row):
-            own = name if plan.rules.is_one_of_several(name) else None
-        if own is None or cells.is_blank(in_row):
-            return in_row if own is None else own
-        return f"{as_text(in_row).strip()} {own}"
+        others = {layout.labels[n] for n in range(len(layout.labels)) - layout.roles().keys()}
+        return entries, unknown, builder.not_read | others
 
-    def _store(
-        self,
-        found: Decoded,
-        entry: Record,
-        plan: Plan,
-        measure: Measure,
-        target: Target,
-        cell: Any,
-    ) -> None:
-        name = FIELD_OF.get(target.role, target.role)
-        if target.role in ("running", "event"):
-            entry[name] = cell
-            return
-        unit = plan.channels.stored_unit(
-            measure, plan.tag, target, cells.plain_name(as_text(entry["asset"]))
-        )
-        try:
-            number = self._number(cell)
-            if math.isnan(number) and measure.is_own and not plan.tag:
-                number = cells.read_number(cell)
-        except ValueError as error:
-            found.faults.append(f"{name}: {error}")
-            return
-        if math.isnan(number):
-            found.missing += 1
-            return
-        if unit and target.unit:
-            number = float(convert(np.array(number), target.unit, unit))
-        entry[ON_SCALE if target.role == "pd" else name] = number
+    def _time_cells(self) -> Labels:
+        """Each is a time alone, or with the zone that its record gives."""
+        layout, times = self.channels.layout, self._column(self.channels.layout.time)
+        for row, record in enumerate(self.records):
+            if layout.millis is not None and re.search(r":\d\d:\d\d$", as_text(times[row])):
+                times[row] = f"{times[row]}.{as_text(record[layout.millis]):0>3}"
+            if layout.date is not None:
+                times[row] = f"{as_text(record[layout.date])} {as_text(times[row])}"
+            if layout.zone is not None and (zone := as_text(record[layout.zone]).strip()):
+                is_local = type(times[row]) is str and not _ABSOLUTE.search(times[row][:100])
+                times[row] = (times[row], zone) if is_local else times[row]
+        return Labels.of(times)
 
-    def _number(self, cell: Any) -> float:
-        """NaN for text that stands in for a number."""
-        if type(cell) is not str or len(cell) > 100:
-            return cell if type(cell) is float else cells.read_number(cell)
-        is_plain = self._options.decimal != "," and "," not in cell
-        return read_written(cell, "." if is_plain else self._options.decimal)
-
-    def _time(self, layout: Layout, row: list[Any]) -> Any:
-        """The cell itself, unless other fields or its name have a say in it."""
-        time = row[layout.time]
-        if layout.millis is not None and re.search(r":\d\d:\d\d$", as_text(time)):
-            time = f"{time}.{as_text(row[layout.millis]):0>3}"
-        if layout.date is not None:
-            time = f"{as_text(row[layout.date])} {as_text(time)}"
-        zone = zone_stated(layout.time_notes, ()) if layout.time_notes else None
-        order = order_stated(layout.time_notes) if layout.time_notes else None
-        try:
-            if layout.zone is not None and not cells.is_blank(row[layout.zone]):
-                is_absolute = type(time) is not str or re.search(
-                    r"(?:Z|:\d\d.*[+-]\d\d:?\d\d)$", time
-                )
-                zone = zone if is_absolute else zone_in_cell(as_text(row[layout.zone]).strip())
-            if zone or order:
-                return format_time(
-                    read_instant(time, zone or self._settings.zone, order or self._files.date_order)
-                )
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"time: {error}") from None
-        return time
-
-
-@lru_cache(maxsize=4)
-def reader_for(settings: Settings) -> RecordReader:
-    return RecordReader(settings)
+    def _read_time(self, cell: object) -> int:
+        settings, notes = self.channels.settings, self.channels.layout.time_notes
+        zone, order = (zone_stated(notes, ()), order_stated(notes)) if notes else (None, None)
+        if isinstance(cell, tuple):
+            cell, zone = cell[0], zone_in_cell(cell[1])
+        return read_instant(cell, zone or settings.zone, order or self.channels.options.date_order)
 
 
 @lru_cache(maxsize=1000)
@@ -219,12 +119,8 @@ def _is_good(name: str, flag: str, chosen: tuple[str, ...] | None) -> bool:
 
 
 @lru_cache(maxsize=1000)
-def _for_messages(reason: str) -> str:
+def for_messages(reason: str) -> str:
     """A reason that names a file's options, with the settings that take their place."""
-    if match := re.match(r"it has no column named (time|asset)\b", reason):
-        reason = f"missing {match[1]}: {reason}"
-    if reason.startswith("no column is known"):
-        reason = f"no measurement: {reason}"
     for option, setting in _SETTING_OF.items():
         reason = re.sub(option, setting, reason)
     return reason

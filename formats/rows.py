@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.readings import Source
 from coilwatch.formats.cells import MEASUREMENTS as MEASUREMENTS
+from coilwatch.formats.cells import is_blank
 
+T = TypeVar("T")
 FIELDS = ("asset", "time", "sensor", *MEASUREMENTS)
-ON_SCALE = "pd"
-"""A column of PD that is already in the unit of its asset's thresholds."""
 
 
 class Labels(NamedTuple):
@@ -22,10 +22,52 @@ class Labels(NamedTuple):
     codes: Ints
 
     @staticmethod
+    def of(column: Sequence[object]) -> "Labels":
+        kinds = set(map(type, column)) - {type(None)}
+        if kinds not in ({str}, {bool}, {int}, set()):  # In a set, 1 and True would be one.
+            return Labels(column, np.arange(len(column)))
+        place = {cell: code for code, cell in enumerate(dict.fromkeys(column))}
+        codes = np.fromiter(map(place.__getitem__, column), np.int64, len(column))
+        return Labels(list(place), codes)
+
+    @staticmethod
     def concatenate(parts: Sequence["Labels"]) -> "Labels":
         starts = np.cumsum([0, *(len(part.cells) for part in parts)])
         codes = [part.codes + start for part, start in zip(parts, starts, strict=False)]
         return Labels([cell for part in parts for cell in part.cells], np.concatenate(codes))
+
+    def read(
+        self,
+        name: str,
+        reader: Callable[[object], T],
+        faults: dict[int, list[str]],
+        *,
+        required: bool = False,
+    ) -> tuple[list[T | None], Ints]:
+        """What each different cell says, with None for no value or a bad one. Adds to `faults`."""
+        results: list[T | None] = []
+        reasons: dict[int, str] = {}
+        for code, cell in enumerate(self.cells):
+            result = None
+            if not is_blank(cell):
+                try:
+                    result = reader(cell)
+                except ValueError as error:
+                    reasons[code] = f"{name}: {error}"
+            elif required:
+                reasons[code] = f"missing {name}"
+            results.append(result)
+        if reasons:
+            for entry in np.flatnonzero(np.isin(self.codes, list(reasons))).tolist():
+                faults.setdefault(entry, []).append(reasons[self.codes[entry]])
+        return results, self.codes
+
+
+class Times(NamedTuple):
+    time_us: Ints
+    is_local: Bools
+    """These are still wall-clock times."""
+    faults: dict[int, str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +94,29 @@ class Entries:
     missing: Ints
     """How many of each entry's values were marked as no measurement."""
 
+    @staticmethod
+    def concatenate(parts: Sequence["Entries"]) -> "Entries":
+        starts = np.cumsum([0, *(len(part.row) for part in parts)]).tolist()
+        placed = list(zip(starts, parts, strict=False))
+        names = {name for part in parts for name in part.numbers}
+        numbers = {name: np.full(starts[-1], np.nan) for name in names}
+        for start, part in placed:
+            for name, column in part.numbers.items():
+                numbers[name][start : start + len(column)] = column
+        return Entries(
+            row=np.concatenate([part.row for part in parts]),
+            is_wanted=np.concatenate([part.is_wanted for part in parts]),
+            asset=Labels.concatenate([part.asset for part in parts]),
+            sensor=Labels.concatenate([part.sensor for part in parts]),
+            time_us=np.concatenate([part.time_us for part in parts]),
+            is_local=np.concatenate([part.is_local for part in parts]),
+            time_faults={n + at: why for n, part in placed for at, why in part.time_faults.items()},
+            numbers=numbers,
+            event=Labels.concatenate([part.event for part in parts]),
+            faults={n + at: why for n, part in placed for at, why in part.faults.items()},
+            missing=np.concatenate([part.missing for part in parts]),
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class Rows:
@@ -65,10 +130,6 @@ class Rows:
     ignored: frozenset[str] = frozenset()
     """Names that were given but are not among FIELDS."""
     entries: Entries | None = None
-    """From a file, this takes the place of `columns`."""
-    row_of: Sequence[int] | None = None
-    """The row of each cell in `columns`, where a row may give several entries or none."""
-    faults: Mapping[int, list[str]] = field(default_factory=dict)
-    """By place in `columns`, the values that could not be read."""
-    missing: Mapping[int, int] = field(default_factory=dict)
-    """By place in `columns`, how many values were marked as no measurement."""
+    """Unless all rows are messages in Coilwatch's own shape, this takes the place of `columns`."""
+    may_be_empty: bool = False
+    """A file may have gaps, but a message with no measurement is a mistake."""

@@ -28,6 +28,22 @@ class Limits(Section, frozen=True):
         int,
         Meta(ge=1, description="The most assets, 1 or more. Input for further ones is refused."),
     ] = 100_000
+    sensors_per_asset: Annotated[
+        int,
+        Meta(
+            ge=1,
+            description="The most named sensors of one asset, 1 or more. Input from further ones "
+            "is refused.",
+        ),
+    ] = 100
+    signals_per_asset: Annotated[
+        int,
+        Meta(
+            ge=0,
+            description="The most declared signals that one asset stores, 0 or more. Input for "
+            "further ones is refused.",
+        ),
+    ] = 50
     waiting_bytes: Annotated[
         int,
         Meta(

@@ -1,15 +1,18 @@
 """Where each value goes, and in what unit, given the tag and the unit in its row."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.profile import Indicator
 from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.signals import OPERATING_CONDITIONS
+from coilwatch.formats.cells import plain_name
 from coilwatch.formats.options import FileOptions
 from coilwatch.formats.reading.conditions import NEED_A_UNIT
-from coilwatch.formats.reading.layout import Layout, Measure, name_sensors
+from coilwatch.formats.reading.layout import Layout, Measure, asset_name, name_sensors
 from coilwatch.formats.reading.names import FIELD_OF, words_of
 from coilwatch.formats.reading.rules import Rules, Target, evident_target, role_named, strangers
 from coilwatch.formats.reading.stated import with_title_units
@@ -40,17 +43,13 @@ class WrongScaleError(InputError):
 
 
 class Channels:
+    options_outrank_rows = True
+
     def __init__(
-        self,
-        layout: Layout,
-        rules: Rules,
-        options: FileOptions,
-        settings: Settings,
-        *,
-        options_outrank_rows: bool = True,
+        self, layout: Layout, rules: Rules, options: FileOptions, settings: Settings
     ) -> None:
-        self._layout, self._rules, self._options_outrank_rows = layout, rules, options_outrank_rows
-        self._options, self._settings = options, settings
+        self.layout, self._rules, self.options, self.settings = layout, rules, options, settings
+        self.own_units = _own_units(settings)
         self.tags: dict[str, Target | None] = {}
         self.read: dict[int | str, Target] = {}
         """The columns and tags that the survey found to be read, each as in its first row."""
@@ -59,39 +58,41 @@ class Channels:
         self._has_value = any(each.target.role == "value" for each in layout.measures)
         self._main = sum(each.target.role in FIELD_OF for each in layout.measures)
 
-    def learn_tags(self, tags: Iterable[str], *, is_all: bool = True) -> None:
-        """Called once, with the tags of a file in the long form, or the one of a record."""
+    def learn_tags(self, tags: Iterable[str]) -> None:
+        """Called once, with the tags of a file in the long form."""
         self.tags = {tag: self._map(tag) for tag in tags if not is_marker(tag)}
         found = {tag: each for tag, each in self.tags.items() if each}
         evident = {tag: each for tag, each in found.items() if each.asset}
         for tag in strangers(evident, has_others=len(found) > len(evident)):
-            if is_all and not (self._rules.find(tag) or self._options.asset):
+            if not (self._rules.find(tag) or self.options.asset):
                 self.tags[tag] = None
-        if not is_all or any(each.role in ("pd", "temperature") for each in found.values()):
-            self.tags |= dict.fromkeys(filter(self._may_be_operating_state, self.tags))
+        if any(each.role in ("pd", "temperature") for each in found.values()):
+            self.tags |= {t: None for t, each in found.items() if self._may_be_operating(t, each)}
         mapped = [(tag, target) for tag, target in self.tags.items() if target]
-        self.tags |= dict(zip((tag for tag, _ in mapped), name_sensors(mapped), strict=True))
+        named = name_sensors(mapped, self._rules if self.layout.sensor is None else None)
+        self.tags |= dict(zip((tag for tag, _ in mapped), named, strict=True))
         listing = ", ".join(list(self.tags)[:10])[:400]
-        if is_all and (unused := self._rules.unused()):
+        if unused := self._rules.unused():
             raise InputError(f"it has no column or tag {unused[0]!r}. Its tags: {listing}")
-        if is_all and self.tags and not mapped:
-            column = self._layout.labels[self._layout.tag or 0]
+        if self.tags and not mapped:
+            column = self.layout.labels[self.layout.tag or 0]
             raise InputError(
                 f"none of its tags is known: {listing}. Say what they measure under [files.tags] "
                 'in the settings, or as with --tag "{asset}.PD=pd". If they are names of assets, '
                 f'add --column "{column}=asset"'
             )
         for tag, target in mapped:
-            if self._layout.asset is None and not (target.asset or self._layout.default_asset):
-                raise InputError(
-                    f"the tag {tag} has no asset: give --asset NAME, or name it under [files.tags]"
-                )
+            self._check_has_asset(tag, target)
 
-    def _may_be_operating_state(self, tag: str) -> bool:
+    def _check_has_asset(self, tag: str, target: Target) -> None:
+        if self.layout.asset is None and not (target.asset or self.layout.default_asset):
+            raise InputError(
+                f"the tag {tag} has no asset: give --asset NAME, or name it under [files.tags]"
+            )
+
+    def _may_be_operating(self, tag: str, target: Target) -> bool:
         """A historian's "State" is off, on or tripped, and 0 would be read as failed."""
-        target = self.tags[tag]
-        is_state = target is not None and target.role == "state"
-        return is_state and tag != "state" and not self._rules.find(tag)
+        return target.role == "state" and tag != "state" and not self._rules.find(tag)
 
     def _map(self, tag: str) -> Target | None:
         rules, roles = self._rules, (*FIELD_OF, *self._rules.signals)
@@ -100,12 +101,43 @@ class Channels:
             return given._replace(unit=unit) if given.role in roles else None
         if (meaning := rules.meaning(tag)) and meaning.role in roles:
             return Target(meaning.role, meaning.unit)
-        is_free = self._layout.asset is None
-        return evident_target(tag, self._options.asset, "", rules) if is_free else None
+        is_free = self.layout.asset is None
+        return evident_target(tag, self.options.asset, "", rules) if is_free else None
 
-    def target(self, measure: Measure, tag: str, beside: str, in_cell: str = "") -> Target | None:
+    def _by_name(self, measure: Measure, tag: str) -> Target | None:
+        return measure.target if self.layout.tag is None else self.tags.get(tag)
+
+    def sole_headers(self) -> dict[tuple[str, str], str]:
+        """By asset and quantity, the name of the column or tag, where only one is read."""
+        found = defaultdict(list)
+        for key, each in self.read.items() if self.layout.sensor is None else ():
+            name = key if isinstance(key, str) else self.layout.labels[key]
+            asset = plain_name(self.options.asset_prefix + each.asset) if each.asset else ""
+            quantity = (
+                "level" if each.role in ("pd", "value") else FIELD_OF.get(each.role, each.role)
+            )
+            is_told = name in FIELD_OF.values() or name.isdigit() or each.sensor not in (None, name)
+            found[asset, quantity].append("" if is_told else plain_name(name))
+        return {key: names[0] for key, names in found.items() if len(names) == 1 and names[0]}
+
+    def is_ignored(self, tag: str) -> bool:
+        given = self._rules.find(tag)
+        return given is not None and given.role not in (*FIELD_OF, *self._rules.signals)
+
+    def asset(self, measure: Measure, tag: str, in_row: str) -> str:
+        target = self._by_name(measure, tag)
+        return asset_name((target and target.asset) or in_row, self.layout, self.options)
+
+    def sensor(self, measure: Measure, tag: str, in_row: str) -> str:
+        """A sensor in the row and one in the column's name are both part of its name."""
+        target = self._by_name(measure, tag)
+        return " ".join(filter(None, (in_row, target and target.sensor)))
+
+    def target(
+        self, measure: Measure, tag: str, beside: str, in_cell: str = "", asset: str = ""
+    ) -> Target | None:
         """None for a tag that is not read. A unit after the number itself outranks any other."""
-        target = measure.target if self._layout.tag is None else self.tags.get(tag)
+        target = self._by_name(measure, tag)
         if target is None or target.role in ("state", "running", "event"):
             return target
         in_row = in_cell or (beside and self._unit_beside(measure, tag, target, beside))
@@ -114,32 +146,40 @@ class Channels:
         if role not in FIELD_OF:
             return self._signal(measure, tag, target._replace(unit=unit))
         unit = unit and (known_unit(unit) or unit)
-        if role == "value" and unit and not self._is_given(measure, tag):
+        name = tag or self.layout.labels[measure.column]
+        is_open = role == "value" and not self._is_given(measure, tag)
+        if is_open and unit and not self._is_indicator(name, unit, asset):
             if unit in TEMPERATURES and (in_row or not measure.is_own):
                 role = "temperature"
             elif unit in CHARGES_NC or unit in NOT_CHARGES:
                 role = "pd"
         if role == "temperature":
-            unit = unit or self._options.temperature_unit
+            unit = unit or self.options.temperature_unit
         elif role == "pd":
-            unit = unit or self._options.pd_unit
+            unit = unit or self.options.pd_unit
         return target._replace(role=role, unit=unit and (known_unit(unit) or unit))
+
+    def _is_indicator(self, name: str, unit: str, asset: str) -> bool:
+        """Whether `value` is in the unit of the thresholds that the asset was given."""
+        own = self.settings.profile(asset).indicator
+        is_set = own.thresholds != _USUAL.thresholds
+        return name == "value" and is_set and scale_of(unit) == scale_of(own.unit) != "nC"
 
     def _unit_beside(self, measure: Measure, tag: str, target: Target, cell: str) -> str:
         """The unit in the row, if it is about this value. Raises if the name gives another."""
         role, usual = target.role, _usual(target.role, cell)
-        is_shared = measure.unit == self._layout.unit and self._layout.tag is None
+        is_shared = measure.unit == self.layout.unit and self.layout.tag is None
         if role in FIELD_OF:
             is_heat = known_unit(cell) in TEMPERATURES
             if is_shared and self._main > 1 and is_heat != (role == "temperature"):
                 return ""
-        elif is_shared and len(self._layout.measures) > 1:
+        elif is_shared and len(self.layout.measures) > 1:
             return cell if usual and not self._has_value else ""
-        name, own = tag or self._layout.labels[measure.column], _usual(role, target.unit or "")
+        name, own = tag or self.layout.labels[measure.column], _usual(role, target.unit or "")
         usual = usual or (cell if not is_shared and is_unit(cell) else None)
-        is_settled = self._options_outrank_rows and self.is_option(measure, tag)
+        is_settled = self.options_outrank_rows and self.is_option(measure, tag)
         if usual and own and usual != own and not (is_settled and self.has_told_unit(measure, tag)):
-            column = self._layout.labels[measure.unit or 0]
+            column = self.layout.labels[measure.unit or 0]
             raise InputError(
                 f"{name} is in {own} by its name or the tag map, but {column} gives the unit "
                 f'{usual}. Say which holds: --column "{name}={role_named(role)}:{usual}" or '
@@ -153,7 +193,7 @@ class Channels:
         if role not in OPERATING_CONDITIONS:
             return target
         if role == "ambient_c":
-            unit = unit or self._options.temperature_unit
+            unit = unit or self.options.temperature_unit
         usual = condition_unit(role, unit or "")
         is_doubtful = not usual and (unit or role in NEED_A_UNIT)
         if is_doubtful and not self._is_given(measure, tag):
@@ -161,7 +201,7 @@ class Channels:
         return target._replace(unit=usual or unit)
 
     def _named(self, measure: Measure, tag: str) -> tuple[str, int | None]:
-        return (tag, None) if tag else (self._layout.labels[measure.column], measure.column + 1)
+        return (tag, None) if tag else (self.layout.labels[measure.column], measure.column + 1)
 
     def _is_given(self, measure: Measure, tag: str) -> bool:
         return self._rules.find(*self._named(measure, tag)) is not None
@@ -175,7 +215,7 @@ class Channels:
         return bool(given and given.unit)
 
     def _signal_unit(self, name: str, target: Target) -> str | None:
-        stored, unit = self._settings.signals[target.role].unit, target.unit
+        stored, unit = self.settings.signals[target.role].unit, target.unit
         if not (unit and stored) or words_of(unit) == words_of(stored):
             return None
         if unit in units_of_condition(target.role):
@@ -188,7 +228,7 @@ class Channels:
 
     def stored_unit(self, measure: Measure, tag: str, target: Target, asset: str) -> str | None:
         """The unit to convert to, if any. Raises if the asset's thresholds are on another scale."""
-        name, unit = tag or self._layout.labels[measure.column], target.unit
+        name, unit = tag or self.layout.labels[measure.column], target.unit
         if target.role not in FIELD_OF:
             return self._signal_unit(name, target)
         if target.role == "temperature":
@@ -198,7 +238,7 @@ class Channels:
                     f'--column "{name}=temperature:C"'
                 )
             return "C" if unit in ("F", "K") else None
-        indicator = self._settings.profile(asset).indicator
+        indicator = self.settings.profile(asset).indicator
         if target.role == "value":
             self._check_value(measure, tag, unit, indicator)
         if target.role != "pd" or not unit:
@@ -222,21 +262,25 @@ class Channels:
         """A historian's lone "value" is often a temperature, which would read as failed."""
         if self._is_given(measure, tag):
             return
-        name = tag or self._layout.labels[measure.column]
+        name = tag or self.layout.labels[measure.column]
         is_default = (indicator.unit, indicator.thresholds) == (_USUAL.unit, _USUAL.thresholds)
-        is_vague = self._layout.asset is None or (tag and not self._layout.is_own)
+        is_vague = self.layout.asset is None or (tag and not self.layout.is_own)
         if is_default and (is_vague or is_unit(unit or "")):
             what = f"is in {unit}, so it is not PD" if unit else "could be any quantity"
             raise InputError(
                 f'{name} {what}. Say what it measures: --column "{name}=temperature", '
                 f'--column "{name}=pd", or --column "{name}=value" for another indicator'
             )
-        is_other = unit and is_unit(unit) and words_of(unit) != words_of(indicator.unit)
+        is_other = unit and is_unit(unit) and not _is_same(unit, indicator.unit)
         if is_other and indicator.unit != _USUAL.unit and is_unit(indicator.unit):
             raise InputError(
                 f"{name} is in the unit {unit}, but indicator.unit is {indicator.unit}. If they "
                 f'are the same, give --column "{name}=value"'
             )
+
+
+def _is_same(unit: str, other: str) -> bool:
+    return words_of(unit) == words_of(other) or scale_of(unit) == scale_of(other)
 
 
 def _usual(role: str, text: str) -> str | None:
@@ -251,7 +295,8 @@ def with_stated_units(options: FileOptions, table: "Table") -> FileOptions:
     return with_title_units(options, table.preamble)
 
 
-def own_units(settings: Settings) -> set[str]:
+@lru_cache(maxsize=4)
+def _own_units(settings: Settings) -> set[str]:
     """Those that the settings name, which may follow a number too."""
     profiles = (*settings.classes.values(), *map(settings.profile, settings.document.assets))
     units = {each.indicator.unit for each in profiles} | {

@@ -91,6 +91,13 @@ def condition_of(name: str, unit_below: str = "") -> Meaning | None:
     return None
 
 
+def is_word_for(signal: str, word: str) -> bool:
+    """Whether it names the signal itself, and so says nothing of where that is measured."""
+    if signal not in _WORDS:
+        return signal not in ("level", "temperature_c") and word in words_of(signal)
+    return bool(_PATTERNS[signal][0].fullmatch(word))
+
+
 def holds_condition(meaning: Meaning, sample: Sequence[str], *, may_state_unit: bool) -> bool:
     """Whether the first cells of a column bear out its name."""
     if not (meaning.unit or may_state_unit) and meaning.role in NEED_A_UNIT:

@@ -53,10 +53,10 @@ class Contradictions:
                     number, in_cell = split_unit(cell.strip())
                     series[tags[row], units[row], in_cell].append(number)
                     scale[tags[row]] = assets[row]
-            for (tag, *stated), cells in series.items():
-                target = self._channels.target(measure, tag, *stated)
+            for (tag, beside, in_cell), cells in series.items():
+                asset = self._channels.asset(measure, tag, scale[tag])
+                target = self._channels.target(measure, tag, beside, in_cell, asset)
                 if target and len(cells) > 1 and not self._channels.has_told_unit(measure, tag):
-                    asset = target.asset or scale[tag] or layout.default_asset or ""
                     self._check_series(measure, tag, target._replace(asset=asset), cells, decimal)
 
     def _check_series(

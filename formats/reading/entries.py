@@ -1,27 +1,50 @@
-"""Turns a chunk's rows into entries: one for each asset and sensor that a row speaks of."""
+"""The decoder of files and messages: from rows of cells to entries.
 
+An entry is what one row says of one asset and sensor. Each different tag, unit, flag or text is
+looked at once, and the result is applied to all its rows as arrays.
+"""
+
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import polars as pl
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
+from coilwatch.domain.errors import InputError
 from coilwatch.formats import cells
-from coilwatch.formats.options import FileOptions
 from coilwatch.formats.reading.channels import Channels
-from coilwatch.formats.reading.layout import Layout, Measure, asset_name
+from coilwatch.formats.reading.layout import Layout, Measure
 from coilwatch.formats.reading.names import FIELD_OF
-from coilwatch.formats.reading.numbers import read_numbers
-from coilwatch.formats.reading.row_keys import flagged_good, key_cells, split_units
-from coilwatch.formats.reading.rules import Target
-from coilwatch.formats.reading.survey import Style
-from coilwatch.formats.reading.times import Times
-from coilwatch.formats.rows import Entries, Labels
-from coilwatch.formats.tables.table import Chunk, distinct
+from coilwatch.formats.reading.written import read_written, split_unit
+from coilwatch.formats.rows import Entries, Labels, Times
 from coilwatch.formats.units import convert
 
-_NAN = r"(?i)^\s*[-+]?nan\s*$"
+Texts = tuple[list[str], Ints]
+"""A column's different texts, trimmed, and the place of each cell among them."""
+_NOT_NUMBERS = ("running", "event")
+
+
+class Cells(Protocol):
+    """Rows under one header: a chunk of a file, or the records of messages."""
+
+    @property
+    def unreadable(self) -> Mapping[int, str]: ...
+
+    def __len__(self) -> int: ...
+
+    def texts(self, column: int, rows: Ints | None = None) -> Texts: ...
+
+    def numbers(self, column: int, decimal: str | None) -> tuple[Floats, Ints]:
+        """The plain numbers, with NaN elsewhere, and the rows that hold anything else."""
+
+
+class _Route(NamedTuple):
+    """The field that values go to, and the units to convert between, if any."""
+
+    field: str
+    units: tuple[str, str] | None = None
 
 
 def group_measures(layout: Layout) -> list[list[Measure]]:
@@ -34,41 +57,48 @@ def group_measures(layout: Layout) -> list[list[Measure]]:
 
 class EntryBuilder:
     def __init__(
-        self, chunk: Chunk, layout: Layout, channels: Channels, style: Style, options: FileOptions
+        self,
+        table: Cells,
+        channels: Channels,
+        decimal: str | None,
+        is_good: Callable[[int, str], bool],
+        *,
+        refuses_text: bool = False,
     ) -> None:
-        self._chunk, self._layout, self._channels = chunk, layout, channels
-        self._style, self._options = style, options
-        self._groups = group_measures(layout)
-        self._size = len(self._groups) * len(chunk)
-        self._tags, self._tag = self._labels(layout.tag)
+        """`is_good` judges a flag in a column, and raises InputError if it cannot.
+
+        With `refuses_text`, text under one of Coilwatch's own names is a fault, not a gap.
+        """
+        self._table, self._channels, self._layout = table, channels, channels.layout
+        self._decimal, self._is_good, self._refuses_text = decimal, is_good, refuses_text
+        self._groups = group_measures(self._layout)
+        self._size = len(self._groups) * len(table)
+        self._no_text: Texts = [""], np.zeros(len(table), np.int64)
+        self._tags, self._assets = self._texts(self._layout.tag), self._texts(self._layout.asset)
         self._numbers: dict[str, Floats] = {}
         self._events: list[str] = [""]
-        self._event = np.zeros(self._size, np.int64)
+        self._event, self._missing = np.zeros((2, self._size), np.int64)
         self._faults: defaultdict[int, list[str]] = defaultdict(list)
-        self._missing = np.zeros(self._size, np.int64)
+        self._is_readable = np.ones(len(table), dtype=bool)
+        self._is_readable[list(table.unreadable)] = False
+        self._is_read = np.full(len(table), self._layout.tag is None)
+        self.not_read: set[str] = set()
+        """The columns and tags that were left out in some row."""
 
     def build(self, times: Times) -> Entries:
-        count = len(self._chunk)
-        in_rows = self._labels(self._layout.asset), self._labels(self._layout.sensor)
-        assets, sensors, wanted = [], [], []
+        count, channels = len(self._table), self._channels
+        asset_keys, asset = _joint(self._tags, self._assets)
+        sensor_keys, sensor = _joint(self._tags, self._texts(self._layout.sensor))
+        assets, sensors = [], []
         for place, group in enumerate(self._groups):
-            tags = self._channels.tags
-            targets = [
-                group[0].target if self._layout.tag is None else tags.get(t) for t in self._tags
-            ]
-            names, asset = self._override(in_rows[0], [each and each.asset for each in targets])
-            names = [asset_name(name, self._layout, self._options) for name in names]
-            assets.append(Labels(names, asset))
-            sensors.append(self._sensors(in_rows[1], [each and each.sensor for each in targets]))
-            wanted.append(np.array([each is not None for each in targets])[self._tag])
-            wanted[-1][list(self._chunk.unreadable)] = False
+            assets.append(Labels([channels.asset(group[0], *key) for key in asset_keys], asset))
+            sensors.append(Labels([channels.sensor(group[0], *k) for k in sensor_keys], sensor))
             for measure in group:
-                self._read(measure, place * count, wanted[-1], names, asset)
+                self._read(measure, place * count)
         row = np.tile(np.arange(count), len(self._groups))
-        is_wanted = np.concatenate(wanted)
         return Entries(
             row=row,
-            is_wanted=is_wanted,
+            is_wanted=(self._is_readable & self._is_read)[row],
             asset=Labels.concatenate(assets),
             sensor=Labels.concatenate(sensors),
             time_us=times.time_us[row],
@@ -84,139 +114,156 @@ class EntryBuilder:
             missing=self._missing,
         )
 
-    def _labels(self, column: int | None) -> tuple[list[str], Ints]:
-        if column is None:
-            return [""], np.zeros(len(self._chunk), np.int64)
-        texts, codes = distinct(self._chunk.columns[column])
-        return texts.str.strip_chars().to_list(), codes
+    def _texts(self, column: int | None) -> Texts:
+        return self._no_text if column is None else self._table.texts(column)
 
-    def _override(
-        self, in_rows: tuple[list[str], Ints], by_key: Sequence[str | None]
-    ) -> tuple[list[str], Ints]:
-        names, codes = in_rows
-        if not any(by_key):
-            return names, codes
-        is_given = np.array([bool(name) for name in by_key])[self._tag]
-        codes = np.where(is_given, len(names) + self._tag, codes)
-        return [*names, *(name or "" for name in by_key)], codes
-
-    def _sensors(self, in_rows: tuple[list[str], Ints], by_key: Sequence[str | None]) -> Labels:
-        """A sensor in the row and one in the column's name are both part of its name."""
-        names, codes = in_rows
-        if not any(by_key):
-            return Labels(names, codes)
-        pairs, codes = np.unique(self._tag * len(names) + codes, return_inverse=True)
-        both = [(names[n % len(names)], by_key[n // len(names)]) for n in pairs.tolist()]
-        return Labels([" ".join(filter(None, pair)) for pair in both], codes)
-
-    def _read(
-        self, measure: Measure, first: int, is_wanted: Bools, assets: Sequence[str], asset: Ints
-    ) -> None:
+    def _read(self, measure: Measure, first: int) -> None:
+        """`first` is the entry of the first row."""
+        values, is_given, in_cell, faults = self._cells(measure)
+        keys, key = _joint(self._tags, self._texts(measure.unit), in_cell, self._assets)
+        routes, route = self._routes(measure, keys)
+        route = route[key]
+        is_wanted = np.array([each is not None for each in routes])[route] & self._is_readable
+        self._is_read |= is_wanted
         if measure.flags:
-            is_good = flagged_good(self._chunk, measure, self._style.good_flags)
-            is_lost = is_wanted & ~is_good
-            if self._layout.tag is not None and measure is not self._layout.measures[0]:
-                is_lost[:] = False  # The row has one value, in whichever column.
-            self._missing[first + np.flatnonzero(is_lost)] += 1
-            is_wanted = is_wanted & is_good
-        column, keys, key = self._keyed(measure)
-        kinds: dict[Target, tuple[str, list[int]]] = {}
-        for code, (tag, *units) in enumerate(keys):
-            if target := self._channels.target(measure, tag, *units):
-                kinds.setdefault(Target(target.role, target.unit), (tag, []))[1].append(code)
-        typed = self._chunk.typed.get(measure.column)
-        for target, (tag, codes) in kinds.items():
-            is_kind = len(codes) == len(keys) or np.isin(key, codes)
-            rows = np.flatnonzero(is_wanted & is_kind)
-            is_whole = len(rows) == len(column)
-            texts = column if is_whole else column.gather(rows)
-            if target.role == "event":
-                names, code_of = distinct(texts)
-                self._event[first + rows] = len(self._events) + code_of
-                self._events += names.to_list()
-                continue
-            field = FIELD_OF.get(target.role, target.role)
-            values, faults = self._values(
-                texts, None if typed is None else typed[rows], field, measure
-            )
-            if target.unit and target.unit != "C":
-                self._convert(values, measure, tag, target, assets, asset[rows])
-            if field not in self._numbers:
-                self._numbers[field] = np.full(self._size, np.nan)
-            places = slice(first, first + len(rows)) if is_whole else first + rows
-            earlier = self._numbers[field][places]
-            if self._layout.tag is not None and len(self._layout.measures) > 1:
-                clashes = np.flatnonzero(np.abs(values - earlier) > 0).tolist()
-                faults |= dict.fromkeys(clashes, "the row has two values, and they differ")
-                earlier = np.where(np.isnan(earlier), values, earlier)
-                earlier[clashes] = np.nan
-                self._numbers[field][places] = earlier
-            else:
-                self._numbers[field][places] = np.where(np.isnan(values), earlier, values)
-            for own, reason in faults.items():
-                self._faults[first + int(rows[own])].append(f"{field}: {reason}")
-            if (is_missing := np.isnan(values)).any():
-                # An empty cell is only a quantity that this row does not give.
-                is_missing &= (texts.str.strip_chars() != "").fill_null(False).to_numpy()
-                is_missing[list(faults)] = False
-                self._missing[first + rows[is_missing]] += 1
+            is_wanted = self._flagged_good(measure, first, is_wanted)
+        is_wanted &= is_given
+        for code, each in enumerate(routes):
+            rows = np.flatnonzero(is_wanted if len(routes) == 1 else is_wanted & (route == code))
+            if isinstance(each, str):
+                self._blame(first + rows, each)
+            elif each and each.field in _NOT_NUMBERS:
+                self._read_words(measure, each.field, rows, first)
+            elif each:
+                found = convert(values[rows], *each.units) if each.units else values[rows]
+                self._store(each.field, found, rows, first, faults)
 
-    def _keyed(self, measure: Measure) -> tuple[pl.Series, list[tuple[str, ...]], Ints]:
-        """A column's numbers, the different tags with units that they have, and each row's."""
-        cells, own_units = (
-            self._chunk.columns[measure.column],
-            self._style.cell_units.get(measure.column),
-        )
-        split = None if own_units is None else split_units(cells, own_units)
-        keys: list[tuple[str, ...]] = [(tag, "") for tag in self._tags]
-        if split is None and measure.unit is None:
-            return cells, keys, self._tag
-        keys, key = [(tag,) for tag in self._tags], self._tag
-        for units in (key_cells(self._chunk, measure.unit), *(split[1:] if split else ())):
-            texts, code = distinct(units)
+    def _cells(self, measure: Measure) -> tuple[Floats, Bools, Texts, dict[int, str]]:
+        """A column's numbers, which cells are not empty, the units in them, and their faults."""
+        values, rest = self._table.numbers(measure.column, self._decimal)
+        is_given = ~np.isnan(values)
+        if not len(rest):
+            return values, is_given, self._no_text, {}
+        texts, code = self._table.texts(measure.column, rest)
+        numbers, units, reasons = zip(*(self._written(t, measure) for t in texts), strict=True)
+        values[rest] = np.array(numbers)[code]
+        is_given[rest] = np.array([not cells.is_blank(text) for text in texts])[code]
+        place = {unit: n for n, unit in enumerate(dict.fromkeys(("", *units)))}
+        unit = np.zeros(len(values), np.int64)
+        unit[rest] = np.array([place[each] for each in units])[code]
+        return values, is_given, (list(place), unit), _by_row(reasons, code, rest)
+
+    def _written(self, text: str, measure: Measure) -> tuple[float, str, str]:
+        """The number, which is NaN for no measurement, its unit, and why it is refused."""
+        bare, unit = split_unit(text, self._channels.own_units)
+        try:
+            number = read_written(bare, self._decimal or (None if "," in bare else "."))
+            is_ours = math.isnan(number) and measure.is_own and self._layout.tag is None
+            if is_ours and (self._refuses_text or text.lstrip("+-").lower() == "nan"):
+                cells.read_number(text)
+        except ValueError as error:
+            return math.nan, unit, str(error)
+        return number, unit, ""
+
+    def _routes(
+        self, measure: Measure, keys: Sequence[tuple[str, ...]]
+    ) -> tuple[list[_Route | str | None], Ints]:
+        """The different routes, and each key's. Text is a fault, and None is not read."""
+        places: dict[_Route | str | None, int] = {}
+        settled: dict[object, int] = {}
+        codes, channels = [], self._channels
+        for tag, beside, in_cell, cell in keys:
+            asset = cells.plain_name(channels.asset(measure, tag, cell))
+            alike = tag, beside, in_cell, bool(asset) and id(channels.settings.profile(asset))
+            if (code := settled.get(alike)) is None:
+                try:
+                    route = self._route(measure, tag, beside, in_cell, asset)
+                    code = settled[alike] = places.setdefault(route, len(places))
+                except InputError as error:  # It may name the asset, so it is not shared.
+                    code = places.setdefault(str(error), len(places))
+            codes.append(code)
+        return list(places), np.array(codes)
+
+    def _route(
+        self, measure: Measure, tag: str, beside: str, in_cell: str, asset: str
+    ) -> _Route | None:
+        target = self._channels.target(measure, tag, beside, in_cell, asset)
+        if target is None:
+            self.not_read.add(tag or self._layout.labels[measure.column])
+            return None
+        unit = asset and self._channels.stored_unit(measure, tag, target, asset)
+        units = (target.unit, unit) if unit and target.unit else None
+        return _Route(FIELD_OF.get(target.role, target.role), units)
+
+    def _flagged_good(self, measure: Measure, first: int, is_wanted: Bools) -> Bools:
+        """The rows that are left. The others are missing, or faults if a flag is unclear."""
+        # In the long form a row has one value, in whichever column.
+        is_counted = self._layout.tag is None or measure is self._layout.measures[0]
+        for column in measure.flags:
+            flags, code = self._table.texts(column)
+            is_good, is_bad = np.zeros((2, len(flags)), dtype=bool)
+            for place, flag in enumerate(flags):
+                try:
+                    is_good[place] = self._is_good(column, flag)
+                    is_bad[place] = not is_good[place]
+                except InputError as error:
+                    self._blame(first + np.flatnonzero(is_wanted & (code == place)), str(error))
+            self._missing[first + np.flatnonzero(is_wanted & is_bad[code])] += is_counted
+            is_wanted = is_wanted & is_good[code]
+        return is_wanted
+
+    def _read_words(self, measure: Measure, field: str, rows: Ints, first: int) -> None:
+        texts, code = self._table.texts(measure.column, rows)
+        if field == "event":
+            self._event[first + rows] = len(self._events) + code
+            self._events += texts
+            return
+        flags, reasons = np.full(len(texts), np.nan), [""] * len(texts)
+        for place, text in enumerate(texts):
+            try:
+                flags[place] = cells.read_flag(text)
+            except ValueError as error:
+                if measure.is_own or any(map(str.isdigit, text)):
+                    reasons[place] = str(error)
+        self._store(field, flags[code], rows, first, _by_row(reasons, code, rows))
+
+    def _store(
+        self, field: str, values: Floats, rows: Ints, first: int, faults: Mapping[int, str]
+    ) -> None:
+        entries, is_absent = first + rows, np.isnan(values)
+        for row in rows[is_absent].tolist():
+            if row in faults:
+                self._faults[first + row].append(f"{field}: {faults[row]}")
+            else:
+                self._missing[first + row] += 1
+        if field in self._numbers:
+            earlier = self._numbers[field][entries]
+            differs = ~is_absent & ~np.isnan(earlier) & (values != earlier)
+            self._blame(entries[differs], f"{field}: the row has two values, and they differ")
+            values = np.where(differs, np.nan, np.where(is_absent, earlier, values))
+        else:
+            self._numbers[field] = np.full(self._size, np.nan)
+        self._numbers[field][entries] = values
+
+    def _blame(self, entries: Ints, reason: str) -> None:
+        for entry in entries.tolist():
+            self._faults[entry].append(reason)
+
+
+def _by_row(reasons: Sequence[str], code: Ints, rows: Ints) -> dict[int, str]:
+    faulty = np.array([bool(each) for each in reasons], dtype=bool)[code]
+    return {r: reasons[n] for r, n in zip(rows[faulty].tolist(), code[faulty], strict=True)}
+
+
+def _joint(*columns: Texts) -> tuple[list[tuple[str, ...]], Ints]:
+    """The different combinations of these columns' texts, and each row's."""
+    keys: list[tuple[str, ...]] = [()]
+    key = columns[0][1]
+    for texts, code in columns:
+        if len(keys) == 1 or len(texts) == 1:
+            key = code if len(keys) == 1 else key
+            keys = [(*each, text) for each in keys for text in texts]
+        else:
             pairs, key = np.unique(key * len(texts) + code, return_inverse=True)
             keys = [(*keys[n // len(texts)], texts[n % len(texts)]) for n in pairs.tolist()]
-        return split[0] if split else cells, keys, key
-
-    def _values(
-        self, texts: pl.Series, typed: Bools | None, field: str, measure: Measure
-    ) -> tuple[Floats, dict[int, str]]:
-        if field == "running":
-            return _read_flags(texts, is_own=measure.is_own)
-        values, faults = read_numbers(texts, typed, self._style.times.decimal)
-        if measure.is_own and np.isnan(values).any():
-            rows = texts.str.contains(_NAN).arg_true()
-            faults |= dict.fromkeys(rows, "NaN is not a finite number")
-        return values, faults
-
-    def _convert(
-        self,
-        values: Floats,
-        measure: Measure,
-        tag: str,
-        target: Target,
-        assets: Sequence[str],
-        asset: Ints,
-    ) -> None:
-        """In place. The unit to store may differ from one asset to the next."""
-        codes: defaultdict[str | None, list[int]] = defaultdict(list)
-        for code in np.flatnonzero(np.bincount(asset)).tolist():
-            if name := cells.plain_name(assets[code]):
-                codes[self._channels.stored_unit(measure, tag, target, name)].append(code)
-        for unit, own in codes.items():
-            if unit and target.unit:
-                rows = np.isin(asset, own)
-                values[rows] = convert(values[rows], target.unit, unit)
-
-
-def _read_flags(texts: pl.Series, *, is_own: bool) -> tuple[Floats, dict[int, str]]:
-    names, codes = distinct(texts)
-    flags, faults = np.full(len(names), np.nan), {}
-    for code, name in enumerate(names):
-        try:
-            flags[code] = cells.read_flag(name)
-        except ValueError as error:
-            if name.strip() and (is_own or any(map(str.isdigit, name))):
-                faults[code] = str(error)
-    rows = np.flatnonzero(np.isin(codes, list(faults))).tolist()
-    return flags[codes], {row: faults[codes[row]] for row in rows}
+    return keys, key

@@ -121,9 +121,9 @@ class ReadingsFile:
 
     def batches(self, now_us: int) -> Iterator[tuple[Batch, float]]:
         """Checked batches, each with the share of the file read so far."""
-        commissioned: set[str] = set()
+        commissioned, headers = set[str](), self.channels.sole_headers()
         for rows, share in self.rows(self.zone):
-            batch = validate(rows, self.settings, now_us)
+            batch = replace(validate(rows, self.settings, now_us), sole_headers=headers)
             if self.options.commissioned and (elapsed := self.style.times.elapsed):
                 batch = _commission(batch, elapsed.origin_us, commissioned)
             yield batch, share
@@ -142,15 +142,18 @@ class ReadingsFile:
                     if times.faults:
                         check_no_other_header(chunk, self.layout, self._score)
                     times = self._in_utc(times, zone, done) if zone else times
-                    builder = EntryBuilder(
-                        chunk, self.layout, self.channels, self.style, self.options
-                    )
-                    entries = builder.build(times)
+                builder = EntryBuilder(
+                    chunk, self.channels, self.style.times.decimal, self._is_good
+                )
+                entries = builder.build(times)
                 source = partial(_source, self.name, chunk)
-                rows = Rows(len(chunk), {}, source, chunk.unreadable, ignored, entries)
+                rows = Rows(len(chunk), {}, source, chunk.unreadable, ignored, entries, True)
                 yield rows, before + (whole.share - before) * (int(part[-1]) + 1) / len(whole)
                 done += len(chunk)
             before = whole.share
+
+    def _is_good(self, column: int, flag: str) -> bool:
+        return flag in self.style.good_flags[column]
 
     def _times(self, chunk: Chunk) -> Times:
         typed = chunk.typed.get(self.layout.time)

@@ -108,10 +108,12 @@ def decide_layout(header: Header, rules: Rules, options: FileOptions) -> Layout:
     targets = {index: each for index, each in targets.items() if index in timed}
     if not targets:
         raise InputError(f"no measurement follows column {time + 1}. {columns.listing}")
+    sensor = columns.choose("sensor", is_optional=is_own)
     if tag is None:
         _check_targets(columns, targets, asset, default_asset)
-        named = name_sensors([(columns.labels[index], each) for index, each in targets.items()])
-        targets = dict(zip(targets, named, strict=True))
+        named = [(columns.labels[index], each) for index, each in targets.items()]
+        sensors = name_sensors(named, rules if sensor is None else None)
+        targets = dict(zip(targets, sensors, strict=True))
     beside = Companions(columns, targets, options.good_quality, is_long=tag is not None)
     measures = [
         Measure(
@@ -142,7 +144,7 @@ def decide_layout(header: Header, rules: Rules, options: FileOptions) -> Layout:
         date,
         asset,
         default_asset,
-        columns.choose("sensor", is_optional=is_own),
+        sensor,
         tag,
         unit,
         columns.choose("serial"),
@@ -178,13 +180,21 @@ def _check_all_used(columns: Columns, layout: Layout) -> None:
             )
 
 
-def name_sensors(named: Sequence[tuple[str, Target]]) -> list[Target]:
-    """Where several columns or tags give one quantity of one asset, each is a sensor."""
+def name_sensors(named: Sequence[tuple[str, Target]], rules: Rules | None = None) -> list[Target]:
+    """Where several columns or tags give one quantity of one asset, each is a sensor.
+
+    With `rules`, so is one that may well have neighbours in other input, like a phase.
+    """
     counts = Counter((each.role, each.asset, each.sensor) for _, each in named)
+
+    def is_sensor(name: str, each: Target) -> bool:
+        if counts[each.role, each.asset, None] > 1:
+            return True
+        is_measured = each.role not in ("state", "running", "event")
+        return is_measured and rules is not None and rules.is_one_of_several(name)
+
     return [
-        each._replace(sensor=name)
-        if each.sensor is None and counts[each.role, each.asset, None] > 1
-        else each
+        each._replace(sensor=name) if each.sensor is None and is_sensor(name, each) else each
         for name, each in named
     ]
 

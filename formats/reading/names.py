@@ -76,20 +76,19 @@ _ROLES = {
     role: (role, OWN) for role in ("asset", "time", "sensor", "value", "state", "running", "event")
 }
 _AFTER_A_TIME = {"local", "us", "ns", "unix", "epoch", "iso", *ZONE_HOURS, *ELAPSED_UNITS} - {"z"}
-_PD = re.compile(r"\b(?:pd|partial discharges?|teilentladung|apparent charge|qm(?:ax)?|qiec)\b")
-_HEAT = re.compile(r"\b(?:temp(?:erature?|eratura)?s?|wicklungstemperatur|rtd)\b")
-_WINDING = re.compile(r"\b(?:stator|winding|wdg|slot|hot ?spot|bobinage|enroulement)s?\b")
+PD = re.compile(r"\b(?:pd|partial discharges?|teilentladung|apparent charge|qm(?:ax)?|qiec)\b")
+HEAT = re.compile(r"\b(?:temp(?:erature?|eratura)?s?|wicklungstemperatur|rtd)\b")
+WINDING = re.compile(r"\b(?:stator|winding|wdg|slot|hot ?spot|bobinage|enroulement)s?\b")
 # Any other word may name something else: a bearing's temperature, or an alarm limit for PD.
 _HARMLESS = re.compile(
     r"\b(?:motor|generator|machine|phase|sensor|coupler|level|magnitude|amplitude|value|pv|avg|"
     r"pos|neg|positive|negative|plus|minus|ch|channel|"
     r"average|mean|in|max|maximum|peak|[abcuvwrstl]|\d+)\b"
 )
-_POLARITY = re.compile(r"(?i)\+|-(?!\w)|(?<![a-z])(?:pos|neg|plus|minus)")
 _PEAK = re.compile(r"\b(?:max|maximum|peak)\b")
 _SERIAL_NUMBERS = re.compile(r"\b(?:LGR |SEN )?S/N:? *[\w-]+,? *|\bLBL: *|\bCh: ?(?=\d)")
 _SCALED = re.compile(r"[x\xd7*/] ?10+\b|\b0[.,]0*1(?!\d)|\b10+ ?[x\xd7]|(?i:tenths)")
-_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
 
 
 class Meaning(NamedTuple):
@@ -116,8 +115,8 @@ def words_of(name: str) -> list[str]:
 def split_notes(name: str, unit_below: str = "") -> tuple[str, list[str]]:
     """A name without what it has in brackets, and those notes with the one below it."""
     name = _SERIAL_NUMBERS.sub("", name)
-    notes = [note.strip() for note in (*_BRACKETS.findall(name), unit_below) if note.strip(" -")]
-    return _BRACKETS.sub(" ", name), notes
+    notes = [note.strip() for note in (*BRACKETS.findall(name), unit_below) if note.strip(" -")]
+    return BRACKETS.sub(" ", name), notes
 
 
 @lru_cache(maxsize=30_000)
@@ -142,7 +141,7 @@ def meaning_of(name: str, unit_below: str = "") -> Meaning | None:
             )
         if found[0] == "value" and known_unit(words[-1]):
             return Meaning("value", USUAL, known_unit(words[-1]))
-    inner = [] if words == ["pd", "nc"] else _units_within(bare)
+    inner = [] if words == ["pd", "nc"] else units_within(bare)
     for written in inner:
         words = words_of(bare := bare.replace(written, " ", 1))
     return _measurement(words, [*inner, *notes])
@@ -159,7 +158,7 @@ def _time(bare: str, notes: list[str]) -> Meaning | None:
     )
 
 
-def _units_within(bare: str) -> list[str]:
+def units_within(bare: str) -> list[str]:
     """Units of PD and temperature, as written. "PC" and "DB" may well be part of a name."""
     found = re.findall(
         r"(?i:deg(?:rees?)?[ ._]?[cfk](?![a-z])|[°º] ?[cfk](?![a-z]))|[^\W_]+|[℃℉]", bare
@@ -186,7 +185,7 @@ def _measurement(words: list[str], notes: list[str]) -> Meaning | None:
     for note in notes:
         if (
             known_unit(note)
-            or _HARMLESS.sub("", _WINDING.sub("", " ".join(words_of(note)))).strip()
+            or _HARMLESS.sub("", WINDING.sub("", " ".join(words_of(note)))).strip()
             or not words_of(note)
         ):
             # Beside pd_nc, a note that is not a unit of PD is only a note.
@@ -196,14 +195,14 @@ def _measurement(words: list[str], notes: list[str]) -> Meaning | None:
     text = " ".join(words)
     stated = set(filter(None, map(known_unit, notes)))
     unit = " and ".join(sorted(stated)) if len(stated) > 1 else unit
-    if _PD.search(text):
+    if PD.search(text):
         # The C of "PD C" is a phase.
-        role, rest, unit = "pd", _PD.sub("", text), None if unit in TEMPERATURES else unit
-    elif _HEAT.search(text) or (_WINDING.search(text) and unit in TEMPERATURES):
-        role, rest = "temperature", _HEAT.sub("", text)
+        role, rest, unit = "pd", PD.sub("", text), None if unit in TEMPERATURES else unit
+    elif HEAT.search(text) or (WINDING.search(text) and unit in TEMPERATURES):
+        role, rest = "temperature", HEAT.sub("", text)
     else:
         return None
-    if _HARMLESS.sub("", _WINDING.sub("", rest)).strip():
+    if _HARMLESS.sub("", WINDING.sub("", rest)).strip():
         return None
     return Meaning(role, OWN if is_own else WEAK if _PEAK.search(text) else USUAL, unit)
 
@@ -215,24 +214,14 @@ def stated_unit(name: str, unit_below: str = "") -> str | None:
     ['F', 'pC', '0.1 °C', None]
     """
     bare, notes = split_notes(name[:300], unit_below)
-    units = {known_unit(each) for each in _units_within(bare)}
+    units = {known_unit(each) for each in units_within(bare)}
     for note in notes:
-        within = [note] if known_unit(note) else _units_within(note)
+        within = [note] if known_unit(note) else units_within(note)
         if (within and _SCALED.search(note)) or (
             not within and is_unit(note) and note not in "AVW"
         ):
             return note
         units.update(map(known_unit, within))
-    if not units and _HEAT.search(text := " ".join(words_of(bare))) and text[-2:] in (" f", " k"):
+    if not units and HEAT.search(text := " ".join(words_of(bare))) and text[-2:] in (" f", " k"):
         units = {text[-1].upper()}
     return " and ".join(sorted(filter(None, units))) or None
-
-
-def names_a_sensor(name: str, unit: str | None) -> bool:
-    """Whether a known name has a phase or a number besides its unit.
-
-    >>> names_a_sensor("PD U", None), names_a_sensor("temp_c", "C"), names_a_sensor("RTD 2", None)
-    (True, False, True)
-    """
-    marks = [word for word in words_of(name) if word.isdigit() or word in tuple("abcuvwrst")]
-    return bool(_POLARITY.search(name)) or len(marks) > ((unit or "").lower() in marks)

@@ -9,6 +9,7 @@ import polars as pl
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.errors import InputError
 from coilwatch.formats.reading.written import read_written
+from coilwatch.formats.tables.table import cast_numbers
 
 _EITHER = r"^[-+\x{2212}(]?[1-9][0-9]{0,2}[.,][0-9]{3}[)-]?$"
 _ONLY = {
@@ -21,15 +22,9 @@ def read_numbers(
     cells: pl.Series, typed: Bools | None, mark: str | None
 ) -> tuple[Floats, dict[int, str]]:
     """NaN stands for no measurement, and for the cells whose faults come with it."""
-    quick = cells.cast(pl.Float64, strict=False)
-    if mark == ",":
-        commas = cells.str.replace(".", "!", literal=True).str.replace(",", ".", literal=True)
-        written = commas.cast(pl.Float64, strict=False)
-        quick = written if typed is None else quick.zip_with(pl.Series(typed), written)
-    values = quick.to_numpy().astype(np.float64)
+    values, rows = cast_numbers(cells, typed, mark)
     faults: dict[int, str] = {}
-    if quick.null_count() > cells.null_count():
-        rows = (quick.is_null() & cells.is_not_null()).arg_true()
+    if len(rows):
         texts = cells.gather(rows).to_list()
         numbers, reasons = dict.fromkeys(texts, math.nan), {}
         for text in numbers:
@@ -37,9 +32,10 @@ def read_numbers(
                 numbers[text] = read_written(text, mark)
             except ValueError as error:
                 reasons[text] = str(error)
-        values[rows.to_numpy()] = [numbers[text] for text in texts]
+        values[rows] = [numbers[text] for text in texts]
         if reasons:
-            faults = {row: reasons[t] for row, t in zip(rows, texts, strict=True) if t in reasons}
+            pairs = zip(rows.tolist(), texts, strict=True)
+            faults = {row: reasons[text] for row, text in pairs if text in reasons}
     return values, faults
 
 

@@ -19,11 +19,11 @@ from coilwatch.formats.reading.names import (
     WEAK,
     Meaning,
     meaning_of,
-    names_a_sensor,
     split_notes,
     stated_unit,
     words_of,
 )
+from coilwatch.formats.reading.sensor_names import names_a_sensor
 from coilwatch.formats.units import condition_unit, known_unit
 
 ROLES = (*KEY_ROLES, *FIELD_OF, *CONDITION_OF, "ignore")
@@ -119,13 +119,16 @@ class Rules:
 
     def is_one_of_several(self, name: str) -> bool:
         """Whether other names may well give the same quantity of the same asset."""
-        rule = self._rule_for(name)
-        if rule is None:
-            match = None if self.meaning(name) else _ASSET_FIRST.fullmatch(name[:300])
-            meaning = self.meaning(own := match[2] if match else name)
-            return bool(meaning and meaning.rank > OWN and names_a_sensor(own, meaning.unit))
-        is_given = self.is_option(name)
-        return rule.name.endswith("*") or self._sharing[not is_given][_family(rule, is_given)] > 1
+        rule, is_given = self._rule_for(name), self.is_option(name)
+        if rule and (
+            rule.name.endswith("*") or self._sharing[not is_given][_family(rule, is_given)] > 1
+        ):
+            return name not in self._fixed
+        if rule and (self._fixed or not is_given):  # A map lists all that its source gives.
+            return False
+        match = None if self.meaning(name) else _ASSET_FIRST.fullmatch(name[:300])
+        meaning = self.meaning(own := match[2] if match else name)
+        return bool(meaning and meaning.rank > OWN and names_a_sensor(own, meaning.unit))
 
     def unused(self) -> list[str]:
         """Names on the command line that nothing has matched."""

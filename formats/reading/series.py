@@ -1,14 +1,11 @@
 """The series in a file, by asset, tag and unit, and the check that each can be stored."""
 
-from collections.abc import Collection
-
 import polars as pl
 
 from coilwatch.domain.errors import InputError
 from coilwatch.formats.cells import plain_name
-from coilwatch.formats.options import FileOptions
 from coilwatch.formats.reading.channels import Channels
-from coilwatch.formats.reading.layout import Layout, Measure, asset_name
+from coilwatch.formats.reading.layout import Measure
 from coilwatch.formats.reading.row_keys import may_have_units, row_keys, side_by_side, split_units
 from coilwatch.formats.tables.table import Chunk
 
@@ -17,9 +14,11 @@ _Key = tuple[str, str, str, str]
 
 
 class SeriesSeen:
-    def __init__(self, layout: Layout, own_units: Collection[str]) -> None:
-        self._layout, self._own_units = layout, own_units
-        self._keys: dict[int, dict[_Key, None]] = {each.column: {} for each in layout.measures}
+    def __init__(self, channels: Channels) -> None:
+        self._channels, self._layout = channels, channels.layout
+        self._keys: dict[int, dict[_Key, None]] = {
+            each.column: {} for each in channels.layout.measures
+        }
         self._unitless: set[tuple[int, str, str]] = set()
         self.with_units: set[int] = set()
         """The columns in which a unit follows a number."""
@@ -36,7 +35,7 @@ class SeriesSeen:
         for measure in self._layout.measures:
             column, cells = measure.column, chunk.columns[measure.column]
             is_text = column not in suspects or measure.target.role in ("event", "running")
-            split = None if is_text else split_units(cells, self._own_units)
+            split = None if is_text else split_units(cells, self._channels.own_units)
             numbers[column], in_cell = split or (cells, None)
             if split:
                 self.with_units.add(column)
@@ -53,18 +52,19 @@ class SeriesSeen:
             self._keys[column] |= dict.fromkeys(found)
         return numbers
 
-    def check(self, channels: Channels, options: FileOptions) -> None:
-        layout = self._layout
+    def check(self) -> None:
+        layout, channels = self._layout, self._channels
         if layout.tag is not None:
             channels.learn_tags(
                 dict.fromkeys(key[1] for keys in self._keys.values() for key in keys)
             )
         for measure in layout.measures:
-            for cell, tag, *units in self._keys[measure.column]:
-                if not (target := channels.target(measure, tag, *units)):
+            for cell, tag, beside, in_cell in self._keys[measure.column]:
+                asset = plain_name(channels.asset(measure, tag, cell))
+                if not (target := channels.target(measure, tag, beside, in_cell, asset)):
                     continue
                 channels.read.setdefault(measure.column if layout.tag is None else tag, target)
-                if asset := plain_name(asset_name(target.asset or cell, layout, options)):
+                if asset:
                     channels.stored_unit(measure, tag, target, asset)
                 if (measure.column, cell, tag) in self._unitless:
                     self._check_blank_units(measure, tag, target.unit, channels)

@@ -1,6 +1,6 @@
 """Goes through a file before anything is stored, to settle what could be misread."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -11,7 +11,7 @@ from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.time import DAY_US
 from coilwatch.formats.options import FileOptions
-from coilwatch.formats.reading.channels import Channels, is_marker, own_units
+from coilwatch.formats.reading.channels import Channels, is_marker
 from coilwatch.formats.reading.contradictions import Contradictions
 from coilwatch.formats.reading.layout import Layout
 from coilwatch.formats.reading.layout import asset_name as asset_name
@@ -46,8 +46,6 @@ class Style:
     """None leaves it to the settings."""
     good_flags: Mapping[int, frozenset[str]]
     """By column of quality flags."""
-    cell_units: Mapping[int, Collection[str]]
-    """The columns in which a unit follows a number, with the units that the settings add."""
 
 
 def time_cells(chunk: Chunk, layout: Layout) -> pl.Series:
@@ -77,7 +75,7 @@ def survey(
     elapsed = _elapsed(layout, options, zone or settings.zone)
     times, decimals = TimeEvidence(), DecimalEvidence()
     flags: dict[int, set[str]] = {flag: set() for each in layout.measures for flag in each.flags}
-    series = SeriesSeen(layout, own_units(settings))
+    series = SeriesSeen(channels)
     first: Chunk | None = None
     for chunk in _without_markers(chunks, layout):
         first = first or chunk
@@ -102,7 +100,7 @@ def survey(
             decimals = DecimalEvidence()  # The rest is unseen, so a doubtful "1,234" is rejected.
             break
 
-    series.check(channels, options)
+    series.check()
     decimal = options.decimal or decimals.decide(
         points_are_decimal=table.separator in (",", " ") or table.format.startswith("JSON")
     )
@@ -138,7 +136,6 @@ def survey(
         ["elapsed time"] if elapsed else times.describe(order),
         zone,
         good,
-        dict.fromkeys(series.with_units, own_units(settings)),
     )
 
 

@@ -23,6 +23,7 @@ from coilwatch.formats.reading.instants import (
     likely_days,
 )
 from coilwatch.formats.reading.numbers import read_numbers
+from coilwatch.formats.rows import Times as Times
 from coilwatch.formats.tables.table import distinct
 from coilwatch.formats.zones import find_zone as find_zone
 
@@ -52,13 +53,6 @@ class TimeStyle:
     """None reads only the dates that are the same in every order that fits."""
     elapsed: Elapsed | None = None
     decimal: str | None = None
-
-
-class Times(NamedTuple):
-    time_us: Ints
-    is_local: Bools
-    """These are still wall-clock times."""
-    faults: dict[int, str]
 
 
 def elapsed_scale(unit: str | None, origin: str | None, zone: tzinfo) -> Elapsed | None:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from coilwatch.domain.arrays import Bools, Ints
+from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.formats.tables.heading import HeaderScore as HeaderScore
 
 CELLS_PER_CHUNK = 2_000_000
@@ -29,6 +29,14 @@ class Chunk:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def texts(self, column: int, rows: Ints | None = None) -> tuple[list[str], Ints]:
+        cells = self.columns[column]
+        texts, codes = distinct(cells if rows is None else cells.gather(rows))
+        return texts.str.strip_chars().to_list(), codes
+
+    def numbers(self, column: int, decimal: str | None) -> tuple[Floats, Ints]:
+        return cast_numbers(self.columns[column], self.typed.get(column), decimal)
 
     def take(self, rows: Ints) -> Self:
         """Some of the rows, which must be in order."""
@@ -86,6 +94,20 @@ def text_columns(records: Sequence[Sequence[str | None]], width: int) -> list[pl
     """Rows of `width` cells, as columns."""
     columns = zip(*records, strict=True) if records else [()] * width
     return [pl.Series(column, dtype=pl.String) for column in columns]
+
+
+def cast_numbers(cells: pl.Series, typed: Bools | None, mark: str | None) -> tuple[Floats, Ints]:
+    """The plain numbers, with NaN elsewhere, and the rows that hold anything else."""
+    quick = cells.cast(pl.Float64, strict=False)
+    if mark == ",":
+        commas = cells.str.replace(".", "!", literal=True).str.replace(",", ".", literal=True)
+        written = commas.cast(pl.Float64, strict=False)
+        quick = written if typed is None else quick.zip_with(pl.Series(typed), written)
+    values = quick.to_numpy().astype(np.float64)
+    is_other = np.isnan(values)
+    if cells.null_count():
+        is_other &= cells.is_not_null().to_numpy()
+    return values, np.flatnonzero(is_other)
 
 
 def distinct(column: pl.Series) -> tuple[pl.Series, Ints]:

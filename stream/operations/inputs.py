@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from coilwatch.domain.errors import InputError
@@ -17,6 +17,7 @@ from coilwatch.formats.rows import Rows
 from coilwatch.formats.validation import validate
 from coilwatch.stream.operations.progress import Progress, no_progress
 from coilwatch.stream.operations.read_ahead import reading_ahead
+from coilwatch.stream.pipeline.sensor_naming import events_by_stored_names
 from coilwatch.stream.pipeline.transaction import Pipeline
 from coilwatch.stream.splitting import process_in_parts
 
@@ -85,7 +86,8 @@ def checked_event(pipeline: Pipeline, asset: str, kind: str, at: str, sensor: st
     batch = validate(rows, pipeline.settings, pipeline.clock())
     if batch.rejections:
         raise InputError(batch.rejections[0].reason)
-    return batch
+    with pipeline.database.read() as connection:
+        return replace(batch, events=events_by_stored_names(connection, batch.events))
 
 
 def record_event(pipeline: Pipeline, event: Batch) -> bool:

@@ -14,6 +14,7 @@ from coilwatch.domain.events import Event
 from coilwatch.domain.readings import Batch, Rejection, Source
 from coilwatch.domain.settings.limits import Limits
 from coilwatch.domain.time import BEGINNING_US, END_US, format_time
+from coilwatch.stream.pipeline.sensor_naming import events_by_stored_names, with_stored_sensors
 
 _REMOVED = "removed: an operator took this event back. `coilwatch event` records it again"
 
@@ -27,7 +28,17 @@ def assets_of(batch: Batch) -> list[str]:
 def admit(
     connection: Connection, batch: Batch, known: Mapping[str, AssetRecord], limits: Limits
 ) -> Batch:
+    """The batch as it can be stored, under the names that its sensors already have."""
+    batch = _within_bars(connection, batch, known, limits)
+    new = [asset for asset in assets_of(batch) if asset not in known]
+    return with_stored_sensors(connection, batch, new, limits)
+
+
+def _within_bars(
+    connection: Connection, batch: Batch, known: Mapping[str, AssetRecord], limits: Limits
+) -> Batch:
     """Reject assets beyond the limit, rows from before retention's cut, and removed events."""
+    batch = replace(batch, events=events_by_stored_names(connection, batch.events))
     bars = {
         asset: (cut_us, f"too old: retention has deleted the readings before {format_time(cut_us)}")
         for asset, record in known.items()

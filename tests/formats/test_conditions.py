@@ -41,7 +41,7 @@ def beside_pd(name, cell):
 def test_a_condition_is_read_under_its_usual_names_and_units(load, name, cell, field, value):
     wide = load(beside_pd(name, cell))
     long = load(f'Motor,Time,Tag,Value\nM1,{T},"{name}",{cell}')
-    assert wide.signals == long.signals == [("M1", "", field, value)]
+    assert wide.signals == long.signals == [("M1", name * ("V (kV)" in name), field, value)]
     assert wide.column("temperature") == [None]
 
 

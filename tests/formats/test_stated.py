@@ -42,7 +42,8 @@ def rows(header, *cells):
     ids=range(17),
 )
 def test_a_unit_or_zone_is_honoured_wherever_it_stands(load, content, options):
-    assert load(content, **options).readings == [("M1", "", T, None, 100, None, None)]
+    sensor = "Temp_degF_1" if "Temp_degF_1" in content else ""
+    assert load(content, **options).readings == [("M1", sensor, T, None, 100, None, None)]
 
 
 @pytest.mark.parametrize(
