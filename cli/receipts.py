@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from coilwatch.formats.reading.description import ColumnUse, Description
     from coilwatch.formats.reading.file import ReadingsFile
 
-_MOST_NAMES = 20
+_MOST_NAMES, _MOST_NAMES_IN_DRY_RUN = 20, 500
 _MOST_USES = 40
 
 
@@ -95,7 +95,7 @@ def show_message(found: "MessageDescription") -> None:
         if len(rows) > _MOST_USES:
             print_text(f"And {len(rows) - _MOST_USES:,} more: --json lists them all.")
     if found.not_read:
-        print_text(f"Not read: {_some(found.not_read)}")
+        print_text(f"Not read: {_some(found.not_read, _MOST_NAMES_IN_DRY_RUN)}")
     _show_totals(found)
 
 
@@ -135,13 +135,14 @@ def _show_uses(kind: str, uses: "Sequence[ColumnUse]") -> None:
     if len(read) > _MOST_USES:
         print_text(f"And {len(read) - _MOST_USES:,} more: --json lists them all.")
     if len(read) < len(uses):
-        print_text(f"Not read: {_some([use.name for use in uses if not use.role])}")
+        names = [use.name for use in uses if not use.role]
+        print_text(f"Not read: {_some(names, _MOST_NAMES_IN_DRY_RUN)}")
 
 
 def _missing_values(count: int) -> str:
     return f"Values with a bad quality flag or text for a number, left out as missing: {count:,}"
 
 
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(name[:80] for name in names[:_MOST_NAMES]) + more
+def _some(names: Sequence[str], most: int = _MOST_NAMES) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(name[:80] for name in names[:most]) + more

@@ -146,7 +146,7 @@ class Batch:
     missing_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """The row of each value that a file marks as no measurement."""
     sole_headers: Mapping[tuple[str, str], str] = field(default_factory=dict)
-    """By asset ("" for any) and quantity, the name of a file's only column or tag of that kind."""
+    """By asset ("" for any) and quantity, a file's column that is the only one, or the unnamed."""
 
 
 @dataclass(slots=True)

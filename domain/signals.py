@@ -22,6 +22,12 @@ OPERATING_CONDITIONS = {
 }
 """The signals that need no settings. Meters read a little past their true range, and a machine may
 generate or run in reverse."""
+ERROR_CODES = (
+    *(2**15 - 1, -(2**15), 1 - 2**15, 2**16 - 1, 2**31 - 1, -(2**31), 2**32 - 1),
+    *(3276.7, -3276.8, 6553.5, -9999, -99999, 99999, -999999, 999999),
+)
+"""What devices send for an operating condition that they cannot measure: the ends of a register's
+range, also in tenths, and rows of nines."""
 LOAD_MEASURES = ("load_pct", "current_a", "power_kw")
 """Those that tell how hard an asset works, in order of preference."""
 WHILE_RUNNING = (*LOAD_MEASURES, "speed_rpm", "voltage_kv")

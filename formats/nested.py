@@ -5,6 +5,7 @@ A field inside an object is named by its dotted path. The steps that only wrap, 
 """
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -25,6 +26,8 @@ _WRAPPERS = {
 }
 _TELEGRAFS_OWN = ("tags.id", "tags.name", "tags.type")
 """These describe the input plugin, so they must not pass for the asset or the tag."""
+_MONGO_TYPES = ("$date", "$numberLong", "$numberInt", "$numberDouble", "$numberDecimal")
+_PARTS_OF_A_TIME = {"seconds", "nanos", "nanoseconds"}
 _SHORT_KEYS = {"id": "tag", "v": "value", "q": "quality", "s": "quality", "t": "time"}
 """Kepware's, for the reading of one tag."""
 
@@ -130,7 +133,8 @@ class Flattener:
     def _gather(self, item: Record, prefix: str, path: str, found: _Gathered) -> None:
         """`path` leads to the item within its record, and `prefix` is that without wrappers."""
         own, inside = found.fields, []
-        for key, cell in item.items():
+        for key, written in item.items():
+            cell = _unwrapped(written) if type(written) is dict else written
             name, whole = prefix + key, path + key
             if prefix and key.lower() == "value" and not isinstance(cell, dict):
                 name = prefix[:-1]
@@ -209,6 +213,33 @@ class Flattener:
             or self.role(name) in ("time", "other")
             or name in ("asset", "sensor")
         )
+
+
+def _unwrapped(cell: Record) -> Any:
+    """The number or time that a serialiser wrote as an object, because JSON has no such type.
+
+    >>> _unwrapped({"low": -1, "high": 1, "unsigned": True}), _unwrapped({"seconds": 5, "nanos": 0})
+    (8589934591, 5.0)
+    """
+    if not 0 < len(cell) <= 3:
+        return cell
+    parts = {key.lstrip("_"): each for key, each in cell.items()}
+    if cell.keys() == {"$date"} and isinstance(inner := cell["$date"], dict):
+        return inner.get("$numberLong", cell)
+    if len(cell) == 1 and not cell.keys().isdisjoint(_MONGO_TYPES):
+        return next(iter(cell.values()))
+    whole = {k: int(v) for k, v in parts.items() if re.fullmatch(r"-?[0-9]{1,19}", _brief(v))}
+    # Without "unsigned", low and high may be a range's.
+    if type(parts.get("unsigned")) is bool and whole.keys() == {"low", "high"}:
+        high = whole["high"] % 2**32 if parts["unsigned"] else whole["high"]
+        return high * 2**32 + whole["low"] % 2**32
+    if len(whole) == len(parts) and "seconds" in whole and whole.keys() <= _PARTS_OF_A_TIME:
+        return whole["seconds"] + (whole.get("nanos", 0) + whole.get("nanoseconds", 0)) / 1e9
+    return cell
+
+
+def _brief(cell: Any) -> str:
+    return str(cell) if type(cell) in (int, str) else ""
 
 
 def _as_word(cell: Record, role: str | None) -> Any:

@@ -10,10 +10,11 @@ from coilwatch.domain.signals import OPERATING_CONDITIONS
 from coilwatch.formats import cells
 from coilwatch.formats.nested import SOURCE_MARK, Flattener, Record
 from coilwatch.formats.options import FileOptions
+from coilwatch.formats.reading.better_match import check_better_match
 from coilwatch.formats.reading.channels import Channels, is_marker
 from coilwatch.formats.reading.columns import Header
 from coilwatch.formats.reading.companions import companion_of
-from coilwatch.formats.reading.layout import Measure, decide_layout, name_sensors
+from coilwatch.formats.reading.layout import Measure, decide_layout
 from coilwatch.formats.reading.quality import is_verdict
 from coilwatch.formats.reading.rules import Rules, Target, check_payload_map
 from coilwatch.formats.reading.written import split_unit
@@ -40,7 +41,7 @@ class RecordChannels(Channels):
         target = None if is_marker(tag) else self._map(tag)
         if target is None or self._may_be_operating(tag, target):
             return None
-        return name_sensors([(tag, target)], self._rules if self.layout.sensor is None else None)[0]
+        return self._as_alone(tag, target)
 
     def target(
         self, measure: Measure, tag: str, beside: str, in_cell: str = "", asset: str = ""
@@ -129,6 +130,8 @@ class Plans:
             header = Header(key[0], lambda index: sample[index : index + 1], has_places=False)
             try:
                 layout = decide_layout(header, flat.rules, self._options)
+                read = {layout.labels[each.column]: each.target.role for each in layout.measures}
+                check_better_match(read, layout.unread(), flat.rules)
                 plan = RecordChannels(layout, flat.rules, self._options, self.settings)
                 plan = self._plans.setdefault((repr(layout), flat), plan)  # One for all its tags.
             except InputError as error:
@@ -171,7 +174,7 @@ def _size_of(cell: Any, condition: str) -> str:
     """A number that is as plausible for that condition as the cell."""
     text, unit = split_unit(as_text(cell))
     try:
-        number = cells.read_number(text.replace(",", "."))
+        number = cells.read_number(text.replace(",", ".").replace(" ", ""))
     except ValueError:
         return "" if cell is None else "x"
     quantity = OPERATING_CONDITIONS[condition]

@@ -89,8 +89,7 @@ class RecordTable:
             time_faults={at: for_messages(why) for at, why in entries.time_faults.items()},
             faults={at: list(map(for_messages, why)) for at, why in entries.faults.items()},
         )
-        others = {layout.labels[n] for n in range(len(layout.labels)) - layout.roles().keys()}
-        return entries, unknown, builder.not_read | others
+        return entries, unknown, {*builder.not_read, *layout.unread()}
 
     def _time_cells(self) -> Labels:
         """Each is a time alone, or with the zone that its record gives."""

@@ -13,12 +13,14 @@ from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.events import Event
 from coilwatch.domain.readings import QUANTITIES, RUNNING, Batch, Readings, Rejection
 from coilwatch.domain.settings.root import Settings
+from coilwatch.domain.signals import ERROR_CODES, OPERATING_CONDITIONS
 from coilwatch.formats import cells
 from coilwatch.formats.own_fields import own_entries
 from coilwatch.formats.rows import MEASUREMENTS, Entries, Labels, Rows
 from coilwatch.formats.zones import both_passes, clock_change_fault
 
 _Faults = defaultdict[int, list[str]]
+_LEAST_CODE = min(map(abs, ERROR_CODES)) - 1
 
 
 def validate(rows: Rows, settings: Settings, now_us: int) -> Batch:
@@ -144,6 +146,11 @@ def _check_signals(entries: Entries, settings: Settings, faults: _Faults) -> dic
         for entry in np.flatnonzero(is_outside).tolist():
             reason = f"{name}: {column[entry]:g} is outside {lowest:g} to {highest:g} {unit}"
             faults[entry].append(reason.rstrip())
+        if name in OPERATING_CONDITIONS and (np.abs(column) > _LEAST_CODE).any():
+            is_code = np.isin(column, ERROR_CODES) & ~is_outside
+            for entry in np.flatnonzero(is_code).tolist():
+                faults[entry].append(f"{name}: {column[entry]:g} is a device's code for no value")
+            is_outside |= is_code
         signals[name] = np.where(is_outside, np.nan, column)
     return signals
 

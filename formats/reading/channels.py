@@ -68,9 +68,9 @@ class Channels:
                 self.tags[tag] = None
         if any(each.role in ("pd", "temperature") for each in found.values()):
             self.tags |= {t: None for t, each in found.items() if self._may_be_operating(t, each)}
+        self.tags |= {tag: self._as_alone(tag, each) for tag, each in self.tags.items() if each}
         mapped = [(tag, target) for tag, target in self.tags.items() if target]
-        named = name_sensors(mapped, self._rules if self.layout.sensor is None else None)
-        self.tags |= dict(zip((tag for tag, _ in mapped), named, strict=True))
+        self.tags |= dict(zip((tag for tag, _ in mapped), name_sensors(mapped), strict=True))
         listing = ", ".join(list(self.tags)[:10])[:400]
         if unused := self._rules.unused():
             raise InputError(f"it has no column or tag {unused[0]!r}. Its tags: {listing}")
@@ -83,6 +83,10 @@ class Channels:
             )
         for tag, target in mapped:
             self._check_has_asset(tag, target)
+
+    def _as_alone(self, tag: str, target: Target) -> Target:
+        """With the sensor that the tag has where it comes without any other."""
+        return name_sensors([(tag, target)], self._rules if self.layout.sensor is None else None)[0]
 
     def _check_has_asset(self, tag: str, target: Target) -> None:
         if self.layout.asset is None and not (target.asset or self.layout.default_asset):
@@ -108,17 +112,20 @@ class Channels:
         return measure.target if self.layout.tag is None else self.tags.get(tag)
 
     def sole_headers(self) -> dict[tuple[str, str], str]:
-        """By asset and quantity, the name of the column or tag, where only one is read."""
+        """By asset and quantity, the column or tag that is the only one, or names no sensor."""
         found = defaultdict(list)
         for key, each in self.read.items() if self.layout.sensor is None else ():
             name = key if isinstance(key, str) else self.layout.labels[key]
             asset = plain_name(self.options.asset_prefix + each.asset) if each.asset else ""
-            quantity = (
-                "level" if each.role in ("pd", "value") else FIELD_OF.get(each.role, each.role)
-            )
-            is_told = name in FIELD_OF.values() or name.isdigit() or each.sensor not in (None, name)
-            found[asset, quantity].append("" if is_told else plain_name(name))
-        return {key: names[0] for key, names in found.items() if len(names) == 1 and names[0]}
+            field = "level" if each.role in ("pd", "value") else FIELD_OF.get(each.role, each.role)
+            found[asset, field].append((name, each.sensor))
+        return {
+            key: plain_name(name)
+            for key, named in found.items()
+            for name, sensor in named
+            if sensor is None or (sensor == name and len(named) == 1)
+            if not (name in FIELD_OF.values() or name.isdigit())
+        }
 
     def is_ignored(self, tag: str) -> bool:
         given = self._rules.find(tag)

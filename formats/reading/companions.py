@@ -7,12 +7,29 @@ from collections.abc import Sequence
 from coilwatch.domain.errors import InputError
 from coilwatch.formats.reading.columns import GIVEN, Columns
 from coilwatch.formats.reading.names import DOUBT_NAMES, USUAL, WEAK, meaning_of, words_of
-from coilwatch.formats.reading.quality import is_verdict, looks_like_quality
+from coilwatch.formats.reading.quality import check_not_a_flag, is_remark, looks_like_quality
 from coilwatch.formats.reading.rules import Target
 from coilwatch.formats.units import is_unit, known_unit
 
-_REMARK = re.compile(r"(?i)comment|note|remark|descr|condition")
-_ABOUT_ANY = ("meta", "metadata", "header", "sample", "reading", "measurement", "value", "sensor")
+_ABOUT_ANY = (
+    "meta",
+    "metadata",
+    "header",
+    "sample",
+    "reading",
+    "measurement",
+    "value",
+    "sensor",
+    "data",
+    "point",
+    "tag",
+    "signal",
+    "record",
+    "trend",
+    "channel",
+    "input",
+    "probe",
+)
 """As in "meta.quality" or "Sensor status", which name no one measurement."""
 
 
@@ -53,12 +70,17 @@ class Companions:
             words = words_of(label[:300])
             for count in range(1, len(words) + 1):
                 self._stems[tuple(words[:count])].append(index)
+        self.possible_flags: dict[int, bool] = {}
+        """The columns that are not read as flags but might be, and whether their names say so."""
         self._add_general_flags()
         self._unexplained = [
             index
             for index, meaning in enumerate(columns.meanings)
             if not meaning and not self._add_own(index)
         ]
+        self.possible_flags |= {
+            index: False for index in self._unexplained if not is_remark(columns.labels[index])
+        }
 
     def _is_quality(self, index: int, rank: int, name: str) -> bool:
         sample = self._columns.sample(index)
@@ -81,6 +103,8 @@ class Companions:
             if self._is_quality(flag, columns.rank(flag), labels[flag]):
                 for index in [flag - 1] if is_repeated else self._targets:
                     self.flags[index].append(flag)
+            else:
+                self.possible_flags[flag] = True
 
     def _add_own(self, index: int) -> bool:
         """Whether its name says what it is about, which may be a column that is not read."""
@@ -100,20 +124,20 @@ class Companions:
             self.units |= dict.fromkeys(own, index)
         elif own:
             kind = " ".join(word for word in words_of(name) if word not in stem)
-            for each in own if self._is_quality(index, rank, kind) else ():
+            if not self._is_quality(index, rank, kind):
+                self.possible_flags[index], own = True, []
+            for each in own:
                 self.flags[each].append(index)
+            return True
         return bool(own or any(not companion_of(self._columns.labels[n]) for n in named))
 
     def check_the_rest(self, assumed: dict[int, str | None]) -> None:
         """Raises if a column that is not read holds units or verdicts that would matter."""
+        for index, is_named in self.possible_flags.items():
+            cells = {*self._columns.sample(index)}
+            check_not_a_flag(self._columns.labels[index], cells, is_named=is_named)
         for index in self._unexplained:
             name, sample = self._columns.labels[index], set(self._columns.sample(index))
-            flag = None if _REMARK.search(name) else next(filter(is_verdict, sorted(sample)), None)
-            if flag:
-                raise InputError(
-                    f"{name} holds {flag[:40]!r}, like a quality flag. Say whether it is one: "
-                    f'--column "{name}=quality" or --column "{name}=ignore"'
-                )
             if not sample or not all(map(is_unit, sample)):
                 continue
             is_named = bool(companion_of(name)) or name.casefold() in ("scale", "u")

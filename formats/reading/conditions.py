@@ -102,9 +102,11 @@ def holds_condition(meaning: Meaning, sample: Sequence[str], *, may_state_unit: 
     """Whether the first cells of a column bear out its name."""
     if not (meaning.unit or may_state_unit) and meaning.role in NEED_A_UNIT:
         return False
-    found = [_FIRST_NUMBER.match(cell) for cell in sample]
+    if meaning.unit:
+        return True
+    found = [_FIRST_NUMBER.match(re.sub(r"^([-+]) +", r"\1", cell)) for cell in sample]
     numbers = [float(each[0].replace(",", ".")) for each in found if each]
-    if meaning.unit or may_state_unit or not numbers:
+    if may_state_unit or not numbers:
         return bool(numbers or not sample)
     _, unit, lowest, highest = OPERATING_CONDITIONS[meaning.role]
     may_be_a_fraction = unit == "%" and 0 < max(numbers) <= 1.5

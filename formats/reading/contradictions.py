@@ -13,9 +13,9 @@ from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats.reading.channels import Channels
 from coilwatch.formats.reading.layout import Layout, Measure
-from coilwatch.formats.reading.names import words_of
 from coilwatch.formats.reading.row_keys import flagged_good, key_cells
 from coilwatch.formats.reading.rules import Target, role_named
+from coilwatch.formats.reading.unread import is_no_name, mixed_series
 from coilwatch.formats.reading.written import read_written, split_unit
 from coilwatch.formats.tables.heading import is_time
 from coilwatch.formats.tables.table import Chunk
@@ -26,11 +26,6 @@ _TIMES_FAILED = 3
 _PLACEHOLDER = re.compile(
     r"(?i)bad|data|time ?out|scan|\bn/?a\b|nan|null|none|#|err|fail|shut|off|config|pt |inf|^\W*$"
 )
-_EQUIPMENT = re.compile(
-    r"(?:unit|id|asset|motor|machine|pump|fan|compressor|blower|mill|drive|generator|turbine|"
-    r"entity|equipment|device|serial)+(?:name|no|number|tag)?"
-)
-_FRACTION = re.compile(r"-?\d*[.,]\d+")
 
 
 class Contradictions:
@@ -120,7 +115,7 @@ class Contradictions:
         """A column of times or of measurements would make an asset of each row."""
         column = self._layout.asset
         names = set(key_cells(self._head, column)) - {""}
-        is_odd = len(names) > 2 and all(map(_is_no_name, names))
+        is_odd = len(names) > 2 and all(map(is_no_name, names))
         if (
             column is not None
             and is_odd
@@ -148,27 +143,14 @@ class Contradictions:
             layout.millis,
         )
         keys = pl.DataFrame({str(n): key_cells(head, each) for n, each in enumerate(places)})
-        series = keys.n_unique()
-        is_repeated = len(head) >= 4 and series <= len(head) / 2 and self._values_differ(keys)
-        has_one_asset = layout.asset is None and layout.default_asset
-        for index, label in enumerate(layout.labels):
-            is_equipment = has_one_asset and _EQUIPMENT.fullmatch("".join(words_of(label[:60])))
-            if index in used or not (is_repeated or is_equipment):
-                continue
+        if len(head) < 4 or keys.n_unique() > len(head) / 2 or not self._values_differ(keys):
+            return
+        for index in sorted(set(range(len(layout.labels))) - used):
             cells = key_cells(head, index)
             names = set(cells) - {""}
-            is_counter = len(names) == len(head) and all(map(str.isdigit, names))
-            if len(names) < 2 or is_counter or any(map(_is_no_name, names)):
-                continue
-            if is_equipment or (
-                len(names) <= len(head) / 2 and keys.with_columns(x=cells).n_unique() == len(head)
-            ):
-                examples = ", ".join(sorted(names)[:3])[:100]
-                raise InputError(
-                    f"{label} is not read, but it tells rows apart ({examples}) that would be "
-                    f'stored as one series. Say what it is: --column "{label}=asset", --column '
-                    f'"{label}=sensor" or --column "{label}=ignore"'
-                )
+            may_be_names = 2 <= len(names) <= len(head) / 2 and not any(map(is_no_name, names))
+            if may_be_names and keys.with_columns(x=cells).n_unique() == len(head):
+                raise mixed_series(layout.labels[index], names)
 
     def _values_differ(self, keys: pl.DataFrame) -> bool:
         """Rows that share a time and each give another quantity are no conflict."""
@@ -178,7 +160,3 @@ class Contradictions:
             if len(given) and given.n_unique() > given.drop("x").n_unique():
                 return True
         return False
-
-
-def _is_no_name(cell: str) -> bool:
-    return is_time(cell) or bool(_FRACTION.fullmatch(cell))

@@ -46,8 +46,21 @@ CLOCK = (
     r"(?i)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?:\s*([ap])\.?\s?m\b\.?)?"
     rf"(?:\s*({'|'.join(ZONE_HOURS)})\b)?(?:\s*([+-])(\d\d?)(?::?([0-5]\d))?\b)?"
 )
-_CLOCK = re.compile(CLOCK)
+NAMED_OFFSET = (
+    r"(\d:\d\d(?:[.,]\d+)?(?:Z| ?(?:GMT|UTC)?[+-]\d\d:?\d\d))"
+    r"(?: ?\([^()]*\)|\[[^\[\]]*\]| [A-Z]{3,5}| [+-]\d{2,4})(?: m=[+-][\d.]+)?$"
+)
+"""JavaScript, Java and Go write the zone's name after its offset, which alone decides the time."""
+_CLOCK, _NAMED_OFFSET = re.compile(CLOCK), re.compile(NAMED_OFFSET)
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
+
+
+def without_zone_name(text: str) -> str:
+    """
+    >>> without_zone_name("2026-03-14T09:00+01:00[Europe/Oslo]")
+    '2026-03-14T09:00+01:00'
+    """
+    return _NAMED_OFFSET.sub(r"\1", text) if 20 < len(text) < 150 else text
 
 
 @lru_cache(maxsize=20_000)

@@ -16,6 +16,7 @@ from coilwatch.domain.events import Event, EventKind
 from coilwatch.domain.readings import Batch, Source
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats.options import FileOptions
+from coilwatch.formats.reading.better_match import check_better_match
 from coilwatch.formats.reading.channels import Channels, tags_not_read, with_stated_units
 from coilwatch.formats.reading.columns import Header
 from coilwatch.formats.reading.entries import EntryBuilder, group_measures
@@ -104,6 +105,11 @@ class ReadingsFile:
         self.style = survey(
             table, whole, self.layout, self.channels, options, settings, self._score
         )
+        read = {
+            key if isinstance(key, str) else self.layout.labels[key]: target.role
+            for key, target in self.channels.read.items()
+        }
+        self.notes += [*self.style.notes, *check_better_match(read, self.not_read(), rules)]
 
     @property
     def zone(self) -> tzinfo:

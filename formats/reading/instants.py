@@ -7,7 +7,13 @@ from datetime import UTC, datetime, tzinfo
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.time import DAY_US, parse_time, to_datetime, to_micros
-from coilwatch.formats.reading.dates import ANY_ORDER, CLOCK, read_clock, read_date
+from coilwatch.formats.reading.dates import (
+    ANY_ORDER,
+    CLOCK,
+    read_clock,
+    read_date,
+    without_zone_name,
+)
 
 # Dates from about 1980 on. The ranges are apart, so a number's size tells its unit.
 EPOCHS = {
@@ -63,7 +69,7 @@ def read_instant(cell: object, zone: tzinfo, order: str | None = None) -> int:
         if cell[4:5] == "-":
             with suppress(InputError):
                 return parse_time(cell, zone)
-        text = re.sub(DOT_NET, r"\1", cell[:100].strip())
+        text = re.sub(DOT_NET, r"\1", without_zone_name(cell.strip())[:100])
         if not _COUNT.fullmatch(text) or re.match(COMPACT, text):
             return _from_text(text, zone, order)
         cell = float(text)

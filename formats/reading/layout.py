@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -53,6 +53,10 @@ class Layout:
     is_own: bool
     ignored: Sequence[int]
     """The columns that the user said to leave out."""
+    possible_flags: Mapping[int, bool]
+    """The columns that are not read as flags but might be, and whether their names say so."""
+    asset_rank: int | None
+    """How sure the name of the column of assets is."""
 
     def roles(self) -> dict[int, str]:
         keys = {"asset": self.asset, "time": self.time, "date": self.date, "sensor": self.sensor}
@@ -63,6 +67,10 @@ class Layout:
             | {each.unit: "unit" for each in self.measures if each.unit is not None}
             | {each.column: each.target.role for each in self.measures}
         )
+
+    def unread(self) -> list[str]:
+        roles = self.roles()
+        return [name for index, name in enumerate(self.labels) if index not in roles]
 
 
 def asset_name(cell: str, layout: Layout, options: FileOptions) -> str:
@@ -150,6 +158,8 @@ def decide_layout(header: Header, rules: Rules, options: FileOptions) -> Layout:
         columns.choose("serial"),
         is_own,
         [n for n, each in enumerate(columns.meanings) if each and each.role == "ignore"],
+        beside.possible_flags,
+        None if asset is None else columns.rank(asset),
     )
     _check_all_used(columns, layout)
     return layout

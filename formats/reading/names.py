@@ -57,7 +57,7 @@ _SYNONYMS = {
     "quality": (
         "good quality qualitycode opcquality dataquality validity qstatus iptrendqstatus "
         "dataintegrity percentgood pctgood qualityflag qualitat qualite",
-        "status statuscode sts q qc qual flag opcstatus isgood valid isvalid ok "
+        "status statuscode sts q qc qual flag flags health opcstatus isgood valid isvalid ok "
         + " ".join(DOUBT_NAMES),
     ),
     "serial": ("timems", ""),
@@ -81,7 +81,7 @@ HEAT = re.compile(r"\b(?:temp(?:erature?|eratura)?s?|wicklungstemperatur|rtd)\b"
 WINDING = re.compile(r"\b(?:stator|winding|wdg|slot|hot ?spot|bobinage|enroulement)s?\b")
 # Any other word may name something else: a bearing's temperature, or an alarm limit for PD.
 _HARMLESS = re.compile(
-    r"\b(?:motor|generator|machine|phase|sensor|coupler|level|magnitude|amplitude|value|pv|avg|"
+    r"\b(?:motor|gen|generator|machine|phase|sensor|coupler|level|magnitude|amplitude|value|pv|avg|"
     r"pos|neg|positive|negative|plus|minus|ch|channel|"
     r"average|mean|in|max|maximum|peak|[abcuvwrstl]|\d+)\b"
 )
@@ -105,9 +105,7 @@ def words_of(name: str) -> list[str]:
     ['winding', 'temp', '2', '°f']
     """
     text = unicodedata.normalize("NFKC", name.replace("º", "°"))
-    text = re.sub(
-        r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})|(?<=[Tt]emp)(?=[CFK]\b)|(?<=ature)(?=[CFK]\b)", " ", text
-    )
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})|(?:(?<=[Tt]emp)|(?<=ature))(?=[A-Z])", " ", text)
     text = unicodedata.normalize("NFKD", text).casefold()
     return re.findall(r"°?[^\W\d_]+|\d+", re.sub("[\u0300-\u036f]", "", text))
 

@@ -11,7 +11,7 @@ from coilwatch.domain.errors import InputError
 from coilwatch.formats.reading.written import read_written
 from coilwatch.formats.tables.table import cast_numbers
 
-_EITHER = r"^[-+\x{2212}(]?[1-9][0-9]{0,2}[.,][0-9]{3}[)-]?$"
+_EITHER = r"^[-+\x{2212}(]? *[1-9][0-9]{0,2}[.,][0-9]{3}[)-]?$"
 _ONLY = {
     mark: rf"^[-+\x{{2212}}(]?[0-9\s'\x{{2019}}{other}]*[{mark}][0-9]+(?:[eE][-+]?[0-9]+)?[)-]?$"
     for mark, other in ((".", ","), (",", "."))

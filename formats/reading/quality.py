@@ -1,6 +1,7 @@
 """Quality flags. A value that is not flagged good is no measurement."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 
 from coilwatch.domain.errors import InputError
@@ -15,6 +16,20 @@ _BAD = re.compile(
 _WRAPPING = re.compile(
     r"^(?:.*\bstatus|opc(?:ua)?(?:_quality)?|quality)(?:codes?)?[ _.:(=]*(?=good|bad|unc)"
 )
+_FAULT = re.compile(
+    r".*\b(?:fault\w*|fail\w*|down|offline|disabled|disconnected|broken|break|open|short|burn ?out|"
+    r"time ?out|(?:over|under|out of) ?(?:range|flow)|forced|substituted|simulated|frozen)\b.*"
+)
+"""These may be said of a sensor, or of the machine."""
+_MACHINE = re.compile(
+    r"run(?:s|ning)?|stop(?:ped|ping)?|start(?:ed|ing|up)?|on|off|idle|stand-?by|trip(?:ped)?|ready|"
+    r"shut ?down|operating|in service|maintenance|(?:un)?loaded|(?:in)?active|auto|manual"
+)
+_REMARK = re.compile(r"(?i)comment|note|remark|descr|condition")
+_SET = re.compile(r"\{([a-z, ]*)\}(?: @ \w+)?")
+"""Niagara lists all that is the matter with a point. An alarm says nothing against its value."""
+_BAD_IN_SET = {"fault", "down", "stale", "disabled", "null"}
+_GOOD_IN_SET = {"ok", "alarm", "unackedalarm"}
 _TRUE, _FALSE = {"true", "t", "yes", "y"}, {"false", "f", "no", "n"}
 _BAD_LETTERS = set("bdequs?*")
 """Bad, disabled, error, questionable, uncertain or uninitialised, and stale."""
@@ -29,7 +44,34 @@ def is_verdict(cell: str) -> bool:
     flag = _plain(cell)
     return bool(
         re.fullmatch(r"(?:bad|uncertain|questionable)(?:\S*| [(\[].*)|0x[48]0\w\w0000", flag)
-    ) and not (flag.startswith("bad") and cell.strip()[3:4].islower())
+    ) and not re.match(r"(?i:bad)[a-z]", cell.strip())
+
+
+def is_remark(name: str) -> bool:
+    return bool(_REMARK.search(name))
+
+
+def is_machine_state(cell: str) -> bool:
+    return bool(_MACHINE.fullmatch(_plain(cell)))
+
+
+def check_not_a_flag(name: str, cells: Collection[str], *, is_named: bool) -> None:
+    """Raises if a column that is not read may flag values. `is_named` is for a name like Status.
+
+    Such a name is enough if the column varies, unless it holds the states of a machine.
+    """
+    flags = {_plain(cell): cell for cell in sorted(cells)}
+    faults = [flag for flag in flags if _BAD.fullmatch(flag) or _FAULT.fullmatch(flag)]
+    doubts = [flag for flag, cell in flags.items() if is_verdict(cell)]
+    if any(map(_GOOD.fullmatch, flags)):
+        doubts += faults
+    elif is_named and not any(map(_MACHINE.fullmatch, flags)):
+        doubts += faults or (list(filter(None, reversed(flags))) if len(flags) > 1 else [])
+    if doubts:
+        raise InputError(
+            f"{name} holds {flags[doubts[0]][:40]!r}, like a quality flag. Say whether it is one: "
+            f'--column "{name}=quality" or --column "{name}=ignore"'
+        )
 
 
 def looks_like_quality(sample: Sequence[str], *, is_long: bool, name: str = "status") -> bool:
@@ -122,4 +164,14 @@ def _same(word: str) -> str:
 
 
 def _plain(flag: str) -> str:
-    return _WRAPPING.sub("", re.sub(r"(?<=\d)[.,]0+$", "", flag[:300].strip().casefold()))
+    """
+    >>> [_plain(flag) for flag in ("{alarm,fault}", "{unackedAlarm}", "[Good]", "192.0")]
+    ['bad', 'ok', 'good', '192']
+    """
+    text = unicodedata.normalize("NFKC", flag[:300]).strip().casefold()
+    if listed := _SET.fullmatch(text):
+        words = set(re.findall(r"\w+", listed[1]))
+        is_ok = words and words <= _GOOD_IN_SET
+        text = "bad" if words & _BAD_IN_SET else "ok" if is_ok else listed[1].strip()
+    text = re.sub(r"^[(\[<]([\w ]+)[)\]>]$", r"\1", text)
+    return _WRAPPING.sub("", re.sub(r"(?<=\d)[.,]0+$", "", text))

@@ -87,7 +87,7 @@ def _is_unit_note(note: str) -> bool:
 def _ends_in_unit(start: str, last: str, quantity: str) -> bool:
     """A last letter is a unit only after the quantity and a place: "Temp U C", not "Temp C"."""
     words = words_of(start)
-    place = _place(words, quantity)
+    place = [word for word in _place(words, quantity) if word != "rtd"]
     if len(last) > 1 or last == "%":
         return quantity != "level" and is_unit(last) and not known_unit(last) and place != words
     return last.lower() in _UNIT_LETTERS.get(quantity, "") and 0 < len(place) < len(words)

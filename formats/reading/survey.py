@@ -30,6 +30,7 @@ from coilwatch.formats.reading.times import (
     elapsed_scale,
     read_times,
 )
+from coilwatch.formats.reading.unread import UnreadColumns
 from coilwatch.formats.tables.table import Chunk, HeaderScore, Table
 
 PLAIN_ROWS = 10_000
@@ -46,6 +47,7 @@ class Style:
     """None leaves it to the settings."""
     good_flags: Mapping[int, frozenset[str]]
     """By column of quality flags."""
+    notes: Sequence[str]
 
 
 def time_cells(chunk: Chunk, layout: Layout) -> pl.Series:
@@ -77,8 +79,10 @@ def survey(
     flags: dict[int, set[str]] = {flag: set() for each in layout.measures for flag in each.flags}
     series = SeriesSeen(channels)
     first: Chunk | None = None
+    unread: UnreadColumns | None = None
     for chunk in _without_markers(chunks, layout):
-        first = first or chunk
+        first, unread = first or chunk, unread or UnreadColumns(layout, chunk)
+        unread.see(chunk)
         check_no_other_header(chunk, layout, score)
         numbers = series.see(chunk)
         if elapsed:
@@ -96,7 +100,9 @@ def survey(
             decimals.see(cells, typed, np.tile(chunk.lines, len(group)))
         for column, seen in flags.items():
             seen.update((cell or "").strip() for cell in chunk.columns[column].unique().to_list())
-        if _is_plain(table, layout, times, decimals) and not series.with_units:
+        if _is_plain(table, layout, times, decimals) and not (
+            series.with_units or unread.needs_every_row
+        ):
             decimals = DecimalEvidence()  # The rest is unseen, so a doubtful "1,234" is rejected.
             break
 
@@ -124,11 +130,12 @@ def survey(
     good = {
         c: good_flags(layout.labels[c], seen, options.good_quality) for c, seen in flags.items()
     }
-    if first:
+    if first and unread:
         questions = Contradictions(
             first.take(np.arange(min(len(first), SAMPLE_ROWS))), layout, channels, settings
         )
         questions.check_assets()
+        unread.check()
         questions.check_unread()
         questions.check_values(good, decimal)
     return Style(
@@ -136,6 +143,7 @@ def survey(
         ["elapsed time"] if elapsed else times.describe(order),
         zone,
         good,
+        unread.notes() if unread else [],
     )
 
 

@@ -13,7 +13,14 @@ import polars as pl
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.time import DAY_US, HOUR_US, YEAR_HOURS, parse_time
-from coilwatch.formats.reading.dates import ANY_ORDER, CLOCK, ORDERS, read_clock, read_date
+from coilwatch.formats.reading.dates import (
+    ANY_ORDER,
+    CLOCK,
+    NAMED_OFFSET,
+    ORDERS,
+    read_clock,
+    read_date,
+)
 from coilwatch.formats.reading.instants import (
     COMPACT,
     DOT_NET,
@@ -133,7 +140,7 @@ def _from_elapsed(values: Floats, scale: Elapsed) -> tuple[Ints, Bools]:
 
 
 def _bare(cells: pl.Series) -> pl.Series:
-    return cells.str.strip_chars().str.replace(DOT_NET, "$1")
+    return cells.str.strip_chars().str.replace(DOT_NET, "$1").str.replace(NAMED_OFFSET, "$1")
 
 
 def _split(texts: pl.Series) -> tuple[pl.Series, pl.Series]:

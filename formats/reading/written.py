@@ -9,7 +9,8 @@ from collections.abc import Collection
 from coilwatch.formats.units import is_unit
 
 WITH_UNIT = (
-    r"^\s*([-+\u2212]?[.,]?[0-9](?:[0-9.,'\s]*[0-9])?(?:[eE][-+]?[0-9]+)?)\s*([^0-9\s.,].{0,20})$"
+    r"^\s*((?:[-+\u2212] *)?[.,]?[0-9](?:[0-9.,'\s]*[0-9])?(?:[eE][-+]?[0-9]+)?)"
+    r"\s*([^0-9\s.,].{0,20})$"
 )
 
 
@@ -21,6 +22,7 @@ def _style(mark: str, group: str) -> str:
 
 
 _STYLES = {".": re.compile(_style(r"\.", ",")), ",": re.compile(_style(",", r"\."))}
+_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]*)?")
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞|1[.,]#inf\d*)", re.IGNORECASE)
 # Digits in any other text may be a measurement that was mistyped, which must not be lost.
 _NO_MEASUREMENT = re.compile(r"(?!true$|false$|[\[{])\D*|#\D.*|\[-?\d+\] \D+", re.IGNORECASE)
@@ -32,8 +34,11 @@ def read_written(text: str, mark: str | None) -> float:
     >>> [read_written(text, None) for text in ("1.234,5", "1 234.5", "(5)", "5-", "Bad Data")]
     [1234.5, 1234.5, -5.0, -5.0, nan]
     """
+    if mark == "." and _PLAIN.fullmatch(text):
+        return float(text)
     plain = text if text.isascii() else _ascii_digits(text)
     plain = re.sub(r"^\((.+)\)$|^([\d., ]+)-$", lambda m: f"-{m[1] or m[2]}", plain.strip())
+    plain = re.sub(r"^([-+]) +(?=[\d.,])", r"\1", plain)  # Loggers align the digits.
     if _INFINITE.fullmatch(plain):
         return math.inf
     if _NO_MEASUREMENT.fullmatch(plain):

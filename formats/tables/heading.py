@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from coilwatch.domain.errors import InputError
+from coilwatch.formats.reading.dates import without_zone_name
 from coilwatch.formats.units import is_unit, known_unit
 from coilwatch.formats.zones import find_zone
 
@@ -15,9 +16,13 @@ MOST_TITLES = 200
 ROWS_SEARCHED = 1000
 """Further than the titles may go, so that a header beyond them can be pointed out."""
 _MOST_LINES_BELOW = 5
-_DATA = re.compile(r"[-+]?[.,]?\d[-+\d\s.,:/eETZ]*|.*\b\d\d?:\d\d.*|\d\d?[- ][^\W\d]+\.?[- ]\d+")
+_DATA = re.compile(
+    r"(?:[-+] *)?[.,]?\d[-+\d\s.,:/eETZ]*|.*\b\d\d?:\d\d.*|\d\d?[- ][^\W\d]+\.?[- ]\d+"
+)
 _CLOCK = re.compile(r"[^(\[]*\d:\d\d[^)\]]*|\d{1,4}([-/.])(?:\d\d?|[^\d\s]{3,5})\1\d{1,4}")
 _ONLY_AN_OFFSET = re.compile(r"\D*[^\W\d]\D*[-+\u2212] ?\d\d?:\d\d\D*")
+_DASHES = re.compile(r"[-\u2013\u2014=:]*|[(\[]-[)\]]")
+"""A rule below the header, or a line of units that has none."""
 _AS_READ = ("", "avg", "smp", "average", "mean", "sample")
 _STATISTICS = (*_AS_READ, "max", "min", "std", "tot", "tmx", "tmn", "wvc")
 """How a logger worked out each value, as Campbell's TOA5 says in its fourth line."""
@@ -36,6 +41,7 @@ class Heading(NamedTuple):
 
 def is_data(cell: str) -> bool:
     """Whether it looks like a number or a time."""
+    cell = without_zone_name(cell)
     return len(cell) < 60 and bool(_DATA.fullmatch(cell)) and not _ONLY_AN_OFFSET.fullmatch(cell)
 
 
@@ -44,6 +50,7 @@ def is_time(cell: str) -> bool:
     >>> is_time("07/14/26 10:00 GMT-05:00"), is_time("Date Time, GMT-05:00")
     (True, False)
     """
+    cell = without_zone_name(cell)
     return len(cell) < 60 and bool(_CLOCK.fullmatch(cell)) and not _ONLY_AN_OFFSET.fullmatch(cell)
 
 
@@ -133,9 +140,11 @@ def _headed(filled: list[tuple[int, _Row]], place: int, score: int) -> Heading:
         cells = [*(cell.strip("()[]") for cell in row), *[""] * len(names)][: len(names)]
         if not units and _is_units(row):
             units, last = cells, number
+        elif all(map(_DASHES.fullmatch, row)):
+            last = number
         elif all(cell.lower() in _STATISTICS for cell in cells) and any(cells):
             names, last = list(map(_with_statistic, names, cells)), number
-        elif any(re.match(r"[-+]?[.,]?\d", cell) or is_data(cell) for cell in row):
+        elif any(re.match(r"(?:[-+] *)?[.,]?\d", cell) or is_data(cell) for cell in row):
             break
     above = filled[place - 1][1] if place and filled[place - 1][0] == index - 1 else ()
     if len(above) == len(names) and not any(map(is_data, above)):

@@ -42,7 +42,7 @@ def test_a_condition_is_read_under_its_usual_names_and_units(load, name, cell, f
     wide = load(beside_pd(name, cell))
     long = load(f'Motor,Time,Tag,Value\nM1,{T},"{name}",{cell}')
     assert wide.signals == long.signals == [("M1", name * ("V (kV)" in name), field, value)]
-    assert wide.column("temperature") == [None]
+    assert set(wide.column("temperature")) == {None}
 
 
 @pytest.mark.parametrize(

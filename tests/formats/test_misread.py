@@ -21,9 +21,11 @@ CASES = {case["file"]: case for case in json.loads((FOLDER / "cases.json").read_
 
 def stored(path):
     if not Path(path).exists():
-        return {"failed_alerts": 0}
+        return {"failed_alerts": 0, "stored": 0}
     with closing(sqlite3.connect(path)) as database:
-        query = "SELECT time_us, level, temperature_c FROM readings ORDER BY time_us"
+        query = (
+            "SELECT time_us, level, temperature_c, sensor FROM readings ORDER BY time_us, sensor"
+        )
         rows = database.execute(query).fetchall()
         policies = [policy for (policy,) in database.execute("SELECT policy FROM alerts")]
     times = [format_time(row[0]) for row in rows]
@@ -36,6 +38,7 @@ def stored(path):
         "level": levels and list(dict.fromkeys(levels)),
         "temperature_c": heat,
         "first_temperature_c": heat and heat[0],
+        "first_temperatures": {row[3]: row[2] for row in rows if row[0] == rows[0][0]},
         "alerts": len(policies),
         "failed_alerts": policies.count("failed"),
     }
@@ -65,6 +68,9 @@ def differences(right, found):
         if key == "either":
             if all(differences(each, found) for each in value):
                 wrong[key] = value
+        elif key == "says":
+            if value not in found["said"]:
+                wrong[key] = value
         elif found.get(key, "absent") not in (value, [value]):
             wrong[key] = (value, found.get(key))
     return wrong
@@ -85,8 +91,13 @@ def having(word):
 @pytest.mark.parametrize("case", having("ingest"), indirect=True)
 def test_a_file_is_read_rightly(case, coilwatch):
     found = commanded(case, coilwatch) | stored("x.db")
-    [status] = coilwatch("--db", "x.db", "status", "--json").json
-    found |= {"asset": status["asset"], "state": status["state"]}
+    if found["exit"] == 0:
+        [status] = coilwatch("--db", "x.db", "status", "--json").json
+        found |= {
+            "asset": status["asset"],
+            "state": status["state"],
+            "latest_level": status["level"],
+        }
     assert not differences(case["right"], found), found
 
 
