@@ -6,15 +6,15 @@ from pathlib import Path
 
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.settings.root import Settings
-from coilwatch.formats.cells import MEASUREMENTS, plain_text
+from coilwatch.formats.cells import MEASUREMENTS
 from coilwatch.formats.reading.rules import Rules, check_payload_map
-from coilwatch.formats.text import open_text
+from coilwatch.formats.text import as_meant, open_text
 from coilwatch.formats.units import mistyped_charge
 
 
 def read_settings(path: Path) -> Settings:
     with open_text(path) as stream:
-        text = _as_meant(stream.read())
+        text = as_meant(stream.read())
     try:
         text.encode()
         settings = Settings(tomllib.loads(text))
@@ -50,12 +50,6 @@ def _check_roles_and_units(settings: Settings) -> None:
                 f'indicator.unit = "{unit}" is not a known unit, so pd_nc is not converted to this '
                 f'unit. Did you mean "{meant}"?'
             )
-
-
-def _as_meant(text: str) -> str:
-    """Without what pasting adds, and with names spelled as they are in stored readings."""
-    lines = re.sub(r"\r\n?", "\n", plain_text(text))
-    return re.sub(r"\A(\s*)```\w*|```\s*\Z", r"\1", lines)
 
 
 def _hint(text: str, error: str) -> str:

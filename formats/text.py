@@ -2,9 +2,11 @@
 
 import codecs
 import io
+import re
 from pathlib import Path
 
 from coilwatch.domain.errors import InputError
+from coilwatch.formats.cells import plain_text
 
 
 def open_text(path: Path) -> "io.TextIOWrapper[io.BufferedReader]":
@@ -17,3 +19,9 @@ def open_text(path: Path) -> "io.TextIOWrapper[io.BufferedReader]":
     if binary.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         return io.TextIOWrapper(binary, "utf-16", errors="replace", newline="")
     return io.TextIOWrapper(binary, "utf-8-sig", errors="surrogateescape", newline="")
+
+
+def as_meant(text: str) -> str:
+    """Without what pasting adds, and with names spelled as they are in stored readings."""
+    lines = re.sub(r"\r\n?", "\n", plain_text(text))
+    return re.sub(r"\A(\s*)```\w*|```\s*\Z", r"\1", lines)

@@ -124,7 +124,7 @@ class Channels:
             for key, named in found.items()
             for name, sensor in named
             if sensor is None or (sensor == name and len(named) == 1)
-            if not (name in FIELD_OF.values() or name.isdigit())
+            if not (name in (*FIELD_OF.values(), key[1]) or name.isdigit())
         }
 
     def is_ignored(self, tag: str) -> bool:

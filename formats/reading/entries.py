@@ -122,14 +122,14 @@ class EntryBuilder:
         values, is_given, in_cell, faults = self._cells(measure)
         keys, key = _joint(self._tags, self._texts(measure.unit), in_cell, self._assets)
         routes, route = self._routes(measure, keys)
-        route = route[key]
+        route = route[key] if len(routes) > 1 else route[:1]
         is_wanted = np.array([each is not None for each in routes])[route] & self._is_readable
         self._is_read |= is_wanted
         if measure.flags:
             is_wanted = self._flagged_good(measure, first, is_wanted)
         is_wanted &= is_given
         for code, each in enumerate(routes):
-            rows = np.flatnonzero(is_wanted if len(routes) == 1 else is_wanted & (route == code))
+            rows = np.flatnonzero(is_wanted & (route == code))
             if isinstance(each, str):
                 self._blame(first + rows, each)
             elif each and each.field in _NOT_NUMBERS:
@@ -140,6 +140,8 @@ class EntryBuilder:
 
     def _cells(self, measure: Measure) -> tuple[Floats, Bools, Texts, dict[int, str]]:
         """A column's numbers, which cells are not empty, the units in them, and their faults."""
+        if measure.target.role in _NOT_NUMBERS:
+            return np.empty(0), np.ones(len(self._table), dtype=bool), self._no_text, {}
         values, rest = self._table.numbers(measure.column, self._decimal)
         is_given = ~np.isnan(values)
         if not len(rest):
@@ -213,7 +215,9 @@ class EntryBuilder:
         return is_wanted
 
     def _read_words(self, measure: Measure, field: str, rows: Ints, first: int) -> None:
-        texts, code = self._table.texts(measure.column, rows)
+        texts, code = self._table.texts(measure.column)
+        rows = rows[np.array([not cells.is_blank(text) for text in texts])[code[rows]]]
+        code = code[rows]
         if field == "event":
             self._event[first + rows] = len(self._events) + code
             self._events += texts
@@ -231,11 +235,11 @@ class EntryBuilder:
         self, field: str, values: Floats, rows: Ints, first: int, faults: Mapping[int, str]
     ) -> None:
         entries, is_absent = first + rows, np.isnan(values)
-        for row in rows[is_absent].tolist():
-            if row in faults:
+        if len(absent := rows[is_absent]):
+            is_faulty = np.isin(absent, list(faults))
+            self._missing[first + absent[~is_faulty]] += 1
+            for row in absent[is_faulty].tolist():
                 self._faults[first + row].append(f"{field}: {faults[row]}")
-            else:
-                self._missing[first + row] += 1
         if field in self._numbers:
             earlier = self._numbers[field][entries]
             differs = ~is_absent & ~np.isnan(earlier) & (values != earlier)

@@ -22,6 +22,7 @@ def _style(mark: str, group: str) -> str:
 
 
 _STYLES = {".": re.compile(_style(r"\.", ",")), ",": re.compile(_style(",", r"\."))}
+_WITH_UNIT = re.compile(WITH_UNIT)
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]*)?")
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞|1[.,]#inf\d*)", re.IGNORECASE)
 # Digits in any other text may be a measurement that was mistyped, which must not be lost.
@@ -72,6 +73,6 @@ def split_unit(text: str, own_units: Collection[str] = ()) -> tuple[str, str]:
     >>> split_unit("88.5 °C"), split_unit("3 or so")
     (('88.5', '°C'), ('3 or so', ''))
     """
-    match = re.match(WITH_UNIT, text) if len(text) < 60 else None
+    match = _WITH_UNIT.match(text) if len(text) < 60 else None
     unit = match[2].strip() if match else ""
     return (match[1], unit) if match and (unit in own_units or is_unit(unit)) else (text, "")

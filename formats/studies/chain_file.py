@@ -17,7 +17,7 @@ from coilwatch.estimators.chains.model import ChainModel, Phase
 from coilwatch.estimators.chains.sojourns import Sojourn
 from coilwatch.estimators.chains.trains import Repair, Season, Trains, train_model
 from coilwatch.formats.studies.chain_schema import PhaseTable, StatesFile, TrainsFile
-from coilwatch.formats.text import open_text
+from coilwatch.formats.text import as_meant, open_text
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def read_chain(
         raise InputError(f"{path} is empty")
     try:
         text.encode()
-        document = tomllib.loads(text)
+        document = tomllib.loads(as_meant(text))
         file: StatesFile | TrainsFile
         if "trains" in document:
             file = read_section(TrainsFile, document)

@@ -4,6 +4,7 @@ Numbers and dates are read as `ingest` reads them.
 """
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -30,6 +31,9 @@ from coilwatch.formats.tables.opening import open_table
 from coilwatch.formats.units import TEMPERATURES, known_unit
 
 _SAMPLE_ROWS = 1000
+_LOST_NAME = re.compile(r"NaN|nan|#N/A|#[A-Z/0]{3,}[!?]")
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+"""Full-width letters and digits, which would make a second unit of the same name."""
 _NO_VALUE = re.compile(r"(?i)|[-*?]+|n/?a|nan|nat|null|none|\+?inf(?:inity)?|∞")
 _DURATIONS = {*ELAPSED_UNITS, "hour", "day", "month", "months", "year", "km"}
 
@@ -51,7 +55,11 @@ class Table:
         for row, cell in enumerate(self.cells[column]):
             if not cell or not cell.isprintable() or "\ufffd" in cell:
                 raise self.fault(column, row, "a name (the file must be UTF-8)")
-        return self.cells[column]
+            if _LOST_NAME.fullmatch(cell):
+                raise self.fault(column, row, "a name")
+        return [
+            unicodedata.normalize("NFC", cell.translate(_NARROW)) for cell in self.cells[column]
+        ]
 
     def numbers(self, column: str, *, may_be_empty: bool = False) -> Floats:
         """NaN for an empty cell, where that is allowed. Units in cells must be all the same."""

@@ -16,13 +16,14 @@ from coilwatch.db.sensors import (
     sensors_in_readings,
     store_sensor_lists,
 )
-from coilwatch.domain.arrays import Floats, Ints
+from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.events import Event
 from coilwatch.domain.readings import QUANTITIES, STATE, Batch, Readings, Rejection, encode
 from coilwatch.domain.settings.limits import Limits
 from coilwatch.domain.signals import OPERATING_CONDITIONS
 from coilwatch.formats.reading.sensor_names import Identity, bare_name, identity_of
 
+_MOST_COMPARED = 10
 _BUILT_IN = {*QUANTITIES, *OPERATING_CONDITIONS}
 
 
@@ -34,6 +35,8 @@ class _AssetSensors:
     def __init__(self, asset: str, listed: SensorList, limits: Limits) -> None:
         self.asset, self.listed, self._limits = asset, listed, limits
         self.is_changed = False
+        self._joined: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+        """By quantity and known name, the other names that this batch has stored under it."""
         self._alike: dict[str, defaultdict[Identity, list[str]]] = {}
 
     @cached_property
@@ -55,8 +58,12 @@ class _AssetSensors:
             return named[name]
         alike, bare = self._matching(quantity, name), partial(self._bare, quantity)
         same = [known for known in alike if bare(known) == bare(name)]
-        found = next(iter(same), None) or next((k for k in alike if not differ(k)), None)
-        return None if found is None else named[found]
+        others = (k for k in alike if not any(map(differ, (k, *self._joined[quantity, k]))))
+        if (found := same[0] if same else next(others, None)) is None:
+            return None
+        if not same and len(self._joined[quantity, found]) < _MOST_COMPARED:
+            self._joined[quantity, found].append(name)
+        return named[found]
 
     def _bare(self, quantity: str, name: str) -> str:
         return bare_name(name, quantity, self.asset)
@@ -102,19 +109,18 @@ def with_stored_sensors(
 ) -> Batch:
     """`new` has the assets that the batch creates. New sensors are admitted in the rows' order."""
     readings = batch.readings
-    is_named = (
-        any(readings.sensor_names) or batch.sole_headers or readings.signals.keys() - _BUILT_IN
-    )
-    if not (is_named and len(readings)):
+    may_be_new = any(readings.sensor_names) or readings.signals.keys() - _BUILT_IN
+    if not (len(readings) and (may_be_new or batch.sole_headers)):
         store_sensor_lists(connection, {asset: SensorList() for asset in new})
         return batch
-    assets = [readings.asset_names[code] for code in np.unique(readings.asset).tolist()]
+    assets = [readings.asset_names[n] for n in np.flatnonzero(np.bincount(readings.asset)).tolist()]
     listed = load_sensor_lists(connection, assets)
     unlisted = {asset: SensorList() for asset in new}
     for asset in set(assets) - listed.keys() - unlisted.keys():
         unlisted[asset] = sensors_in_readings(connection, asset)
     sensors = {a: _AssetSensors(a, each, limits) for a, each in (unlisted | listed).items()}
-    batch = _Renaming(batch, sensors).batch()
+    if may_be_new or any(any(each.listed.named.values()) for each in sensors.values()):
+        batch = _Renaming(batch, sensors).batch()
     changed = {a: each.listed for a, each in sensors.items() if each.is_changed or a in unlisted}
     store_sensor_lists(connection, changed)
     return batch
@@ -208,7 +214,9 @@ class _Renaming:
             codes[series, place[quantity]] = code
         # States and stops go with the first quantity that their series stores.
         codes[:, -1] = codes[np.arange(len(codes)), (codes >= 0).argmax(axis=1)]
-        given = self._given | {"running": ~np.isnan(readings.values[:, STATE:]).all(axis=1)}
+        given: dict[str, Bools] = self._given | {
+            "running": np.any(~np.isnan(readings.values[:, STATE:]), axis=1)
+        }
         target = np.where(np.column_stack([*given.values()]), codes[self._series], -1)
         rows, columns = np.nonzero(target >= 0)
         row, sensor = np.divmod(

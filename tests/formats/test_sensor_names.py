@@ -139,6 +139,13 @@ def test_names_that_differ_side_by_side_are_two_sensors(plant, ingest):
     assert (receipt.rejected, sensors(plant)) == (0, {"Stator temp 1": 2, "Winding temp 1": 2})
 
 
+def test_only_one_of_two_such_names_joins_a_stored_sensor(plant, ingest):
+    ingest(plant, "Temp 1", "80", asset="M1")
+    for day in (2, 3):
+        ingest(plant, "Stator temp 1,Winding temp 1", "80,90", day, asset="M1")
+    assert sensors(plant) == {"Temp 1": 3, "Winding temp 1": 2}
+
+
 def test_a_sensor_change_names_the_stored_sensor(plant, ingest):
     ingest(plant, "PD U (nC),PD V (nC)", "1,2", asset="M1")
     record_event(plant.pipeline, checked_event(plant.pipeline, "M1", "sensor-changed", T, "pd u"))

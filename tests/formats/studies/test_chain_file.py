@@ -73,3 +73,10 @@ def test_mistakes_are_named(tmp_path, old, new, message):
 def test_impossible_numbers_of_trains_are_named(name, changes, message):
     with pytest.raises(InputError, match=message):
         read_chain(EXAMPLES / f"{name}.toml", **changes)
+
+
+def test_a_chain_that_was_pasted_from_a_page_is_read(tmp_path):
+    example = Path(__file__).resolve().parents[3] / "examples" / "chains" / "barrier-1oo2.toml"
+    pasted = example.read_text().replace("title = ", "title\xa0= ")
+    (path := tmp_path / "chain.toml").write_text(f"```toml\n{pasted}```\n")
+    assert read_chain(path).title == "One-out-of-two barrier"

@@ -84,3 +84,10 @@ def test_columns_that_differ_only_in_case_are_told_apart(tmp_path):
 )
 def test_numbers_are_read_as_ingest_reads_them(tmp_path, text):
     assert table_of(tmp_path, text).numbers("hours").tolist() == [1200, 2.5]
+
+
+def test_a_name_has_one_spelling_and_a_spreadsheets_error_is_none(tmp_path):
+    table = table_of(tmp_path, "hours,failed\n1,1\n\uff11,#REF!\n")
+    assert table.labels("hours") == ["1", "1"]
+    with pytest.raises(InputError, match=r"line 3: failed is '#REF!', but needs a name"):
+        table.labels("failed")
