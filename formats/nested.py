@@ -27,7 +27,8 @@ _WRAPPERS = {
 _TELEGRAFS_OWN = ("tags.id", "tags.name", "tags.type")
 """These describe the input plugin, so they must not pass for the asset or the tag."""
 _MONGO_TYPES = ("$date", "$numberLong", "$numberInt", "$numberDouble", "$numberDecimal")
-_PARTS_OF_A_TIME = {"seconds", "nanos", "nanoseconds"}
+_SECONDS = ("seconds", "sec", "secs", "epochSecond", "secs_since_epoch")
+_NANOSECONDS = ("nanos", "nano", "nanosec", "nanoseconds", "nsec", "nsecs", "nanos_since_epoch")
 _SHORT_KEYS = {"id": "tag", "v": "value", "q": "quality", "s": "quality", "t": "time"}
 """Kepware's, for the reading of one tag."""
 
@@ -233,8 +234,9 @@ def _unwrapped(cell: Record) -> Any:
     if type(parts.get("unsigned")) is bool and whole.keys() == {"low", "high"}:
         high = whole["high"] % 2**32 if parts["unsigned"] else whole["high"]
         return high * 2**32 + whole["low"] % 2**32
-    if len(whole) == len(parts) and "seconds" in whole and whole.keys() <= _PARTS_OF_A_TIME:
-        return whole["seconds"] + (whole.get("nanos", 0) + whole.get("nanoseconds", 0)) / 1e9
+    seconds = [whole[key] for key in _SECONDS if key in whole]
+    if len(seconds) == 1 and whole.keys() == parts.keys() <= {*_SECONDS, *_NANOSECONDS}:
+        return seconds[0] + sum(whole.get(key, 0) for key in _NANOSECONDS) / 1e9
     return cell
 
 

@@ -58,7 +58,9 @@ def _likely_role(name: str) -> str | None:
         return None
     if PD.search(words):
         return None if re.search(r"\b(?:max\w*|peak)\b", words) else "pd"
-    return "temperature" if WINDING.search(text) and HEAT.search(text) else None
+    # With no quantity, as in "T_Winding_U" or "Stator 2", a winding's name is its temperature's.
+    is_heat = HEAT.search(text) or re.fullmatch(r"(?:\s|\d|\b[^\Wip]\b)*", WINDING.sub("", text))
+    return "temperature" if WINDING.search(text) and is_heat else None
 
 
 def _is_vague(name: str, rules: Rules) -> bool:

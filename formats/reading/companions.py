@@ -11,25 +11,13 @@ from coilwatch.formats.reading.quality import check_not_a_flag, is_remark, looks
 from coilwatch.formats.reading.rules import Target
 from coilwatch.formats.units import is_unit, known_unit
 
-_ABOUT_ANY = (
-    "meta",
-    "metadata",
-    "header",
-    "sample",
-    "reading",
-    "measurement",
-    "value",
-    "sensor",
-    "data",
-    "point",
-    "tag",
-    "signal",
-    "record",
-    "trend",
-    "channel",
-    "input",
-    "probe",
+_LIKE_A_FLAG = re.compile(
+    r"(?:(?:sensor|data|signal|read|comms?|point|tag|record|trend|channel|input|probe) ?)?"
+    r"(?:(?:err|error|fault|diag|diagnostic|health)s?(?: ?(?:code|flag|bit|word|status)s?)?"
+    r"|flags?|status)"
 )
+"""Names that are too vague for a column to be read as flags unasked."""
+_ABOUT_ANY = ("meta", "metadata", "header", "sample", "reading", "measurement", "value", "sensor")
 """As in "meta.quality" or "Sensor status", which name no one measurement."""
 
 
@@ -79,7 +67,9 @@ class Companions:
             if not meaning and not self._add_own(index)
         ]
         self.possible_flags |= {
-            index: False for index in self._unexplained if not is_remark(columns.labels[index])
+            index: bool(_LIKE_A_FLAG.fullmatch(" ".join(words_of(columns.labels[index][:300]))))
+            for index in self._unexplained
+            if not is_remark(columns.labels[index])
         }
 
     def _is_quality(self, index: int, rank: int, name: str) -> bool:

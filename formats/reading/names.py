@@ -57,7 +57,7 @@ _SYNONYMS = {
     "quality": (
         "good quality qualitycode opcquality dataquality validity qstatus iptrendqstatus "
         "dataintegrity percentgood pctgood qualityflag qualitat qualite",
-        "status statuscode sts q qc qual flag flags health opcstatus isgood valid isvalid ok "
+        "status statuscode sts q qc qual flag opcstatus isgood valid isvalid ok "
         + " ".join(DOUBT_NAMES),
     ),
     "serial": ("timems", ""),

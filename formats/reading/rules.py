@@ -128,7 +128,9 @@ class Rules:
             return False
         match = None if self.meaning(name) else _ASSET_FIRST.fullmatch(name[:300])
         meaning = self.meaning(own := match[2] if match else name)
-        return bool(meaning and meaning.rank > OWN and names_a_sensor(own, meaning.unit))
+        if not meaning or meaning.rank == OWN or (rule and rule.target.role != meaning.role):
+            return False
+        return names_a_sensor(own, meaning.unit)
 
     def unused(self) -> list[str]:
         """Names on the command line that nothing has matched."""

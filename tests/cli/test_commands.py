@@ -220,9 +220,10 @@ def test_changing_a_sensor_that_the_asset_never_had_is_noted(coilwatch):
     coilwatch("ingest", write_lines(Path("in.jsonl"), [reading(0, 3, sensor="U")]))
     change = ("event", "M1", "sensor-changed", "--at", at(1), "--sensor")
     assert coilwatch(*change, "U").err == ""
-    result = coilwatch(*change, "u", "--json")
+    assert coilwatch(*change, "u", "--json").json["result"] == "already recorded"
+    result = coilwatch(*change, "X", "--json")
     assert result.json["result"] == "recorded"
-    assert "sensor named 'u'. Its sensors: U." in result.err
+    assert "sensor named 'X'. Its sensors: U." in result.err
 
 
 @pytest.mark.parametrize(

@@ -92,8 +92,9 @@ def test_a_gateways_shape_needs_only_the_tag_map_by_any_way_in(document, load):
         {"vibration": 2, "vibration_unit": "mm/s", "vibration_quality": "Bad", "signal": -70},
         {"tag": "21-XT-100", "State": 0, "path": "a/b", "key": 1, "flag": "new"},
         {"key": "k", "comment": "Bad", "reading": 5, "run": 0},
+        {"flags": 0, "signal_quality": 73, "error_code": 0, "health": "Good"},
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_unrelated_fields_beside_ours_change_nothing(more):
     for document in (OWN | {"pd_nc": 3} | more, [OWN | {"pd_nc": 3} | more]):

@@ -25,6 +25,7 @@ def table(header, *rows):
         ("Status", "Normal", "Underrange"),
         ("PD flag", "", "X7"),
         ("Data status", "fine", "held"),
+        ("ErrorCode", "0", "17"),
         ("Loop", "OK", "Open"),
         ("Info", "", "Bad"),
     ],
@@ -71,7 +72,9 @@ def test_a_column_that_only_follows_the_asset_is_not_asked_about(load):
     assert load(text).column("asset") == ["M1", "M2", "M1"]
 
 
-@pytest.mark.parametrize("name", ["WTG1_Stator_Tmp", "HV winding temp", "StatorTempHV"])
+@pytest.mark.parametrize(
+    "name", ["WTG1_Stator_Tmp", "HV winding temp", "StatorTempHV", "T_Winding_U"]
+)
 def test_a_likelier_winding_temperature_is_asked_about(load, name):
     text = table(f"asset,Temp,{name}", "M1,50,110")
     with pytest.raises(InputError, match=f"{name} may be that"):
@@ -97,9 +100,10 @@ def test_a_likely_column_that_is_left_out_is_named_in_a_note(tmp_path):
         "2024-03-01 04:00:00 -0600 CST",
         {"low": S * 1000 % 2**32 - 2**32, "high": S * 1000 >> 32, "unsigned": True},
         {"seconds": str(S), "nanos": 0},
+        {"epochSecond": S, "nano": 0},
         {"$date": T},
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_time_is_read_as_programs_serialise_it(load, time):
     text = json.dumps({"asset": "M1", "time": time, "pd": "+ 3100 pC"})
