@@ -52,6 +52,7 @@ def _part(batch: Batch, rows: range) -> Batch:
         [batch.event_rows[place] - first for place in events],
         [structs.replace(r, row=r.row - first) for r in batch.rejections if first <= r.row < end],
         batch.missing_rows[(batch.missing_rows >= first) & (batch.missing_rows < end)] - first,
+        batch.sole_headers,
     )
 
 
