@@ -89,10 +89,17 @@ def read_value(device: Modbus, register: Register, answers: Answers) -> float:
     span = value_span(device, register)
     words = _words(answers, span, "it")
     raw = words[0] if span.is_bits else unpack(device, words, register.type)
-    if register.bit is not None:
+    spellings = [raw]
+    if not (span.is_bits or register.type.startswith("float")):
+        # Manuals give the same bits as 0x8000 or as -32768, whatever the type.
+        kind = register.type.removeprefix("u")
+        spellings = [unpack(device, words, each) for each in (kind, f"u{kind}")]
+    if register.bit is not None:  # 0 and 1 stand for the bit, and other numbers for its word.
         raw = int(raw) >> register.bit & 1
-    if raw in register.invalid:
-        raise NoValueError(f"it holds {raw}, which means no measurement")
+        spellings = [raw, *(each for each in spellings if each not in (0, 1))]
+    for each in spellings:
+        if float(each) in register.invalid:
+            raise NoValueError(f"it holds {each}, which means no measurement")
     if raw and not _SMALLEST < abs(raw) < _LARGEST:
         raise NoValueError(f"as {register.type} it is {raw:g}. Check its type and word_order")
     if (register.scale, register.offset) == (1, 0):

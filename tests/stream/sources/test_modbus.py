@@ -67,6 +67,28 @@ def test_types_and_orders(new_device, words, register, orders, expected):
     assert abs(parse_time(row["time"]) - now_micros()) < 60e6
 
 
+@pytest.mark.parametrize(
+    ("words", "register", "expected"),
+    [
+        ([0xFFFF], {"type": "int16", "scale": 0.1, "invalid": [0xFFFF]}, None),
+        ([0x8000], {"type": "int16", "invalid": [0x8000]}, None),
+        ([0x8000], {"type": "int16", "invalid": [-32768]}, None),
+        ([0xFFFE], {"type": "int16", "invalid": [0xFFFF]}, -2),
+        ([0xFFFF], {"invalid": [-1]}, None),
+        ([0x8000, 0], {"type": "int32", "invalid": [0x80000000]}, None),
+        ([0xFFFF, 0xFFFF], {"type": "int32", "invalid": [0xFFFF]}, -1),
+        ([0xFFFF], {"bit": 2, "invalid": [0xFFFF]}, None),
+        ([0x8000], {"bit": 2, "invalid": [0x8000]}, None),
+        ([0b100], {"bit": 2, "invalid": [0xFFFF]}, 1),
+        ([0b100], {"bit": 2, "invalid": [1]}, None),
+        ([0b001], {"bit": 2, "invalid": [1]}, 0),
+    ],
+)
+def test_an_invalid_value_is_known_with_or_without_its_sign(new_device, words, register, expected):
+    [row], faults = poll(new_device(enumerate(words)), {"address": 0, **register})
+    assert (row["value"], len(faults)) == (expected, expected is None)
+
+
 def test_each_wrong_register_is_named_and_the_others_are_read(new_device):
     device = new_device(
         {0: 7, 1: 32767, 2: 0x0001, 3: 0x4048, 4: 0b10, 5: 9, 6: 0x7FC0, 7: 0, 50: 8}
