@@ -6,12 +6,19 @@ from dataclasses import dataclass, field
 
 from asyncua import ua
 from asyncua.client.client import Client
+from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.uaerrors import UaStatusCodeError
 
 from coilwatch.domain.settings.devices import OpcUaNode
 from coilwatch.domain.time import END_US, to_datetime
-from coilwatch.stream.sources.opcua.nodes import Sample, sample_of, status_name, time_of
+from coilwatch.stream.sources.opcua.nodes import (
+    Sample,
+    read_attribute,
+    sample_of,
+    status_name,
+    time_of,
+)
 
 VALUES_PER_PAGE = 2000
 _MOST_EMPTY_PAGES = 1000
@@ -23,6 +30,13 @@ _NO_HISTORY = {
     "BadNotSupported",
     "BadServiceUnsupported",
     "BadNodeIdUnknown",
+}
+_STAMPS = ua.TimestampsToReturn.Both, ua.TimestampsToReturn.Source, ua.TimestampsToReturn.Server
+"""A server refuses a request for a time stamp that it does not keep (OPC UA Part 11, 4.3)."""
+_WRONG_STAMPS = {
+    "BadTimestampNotSupported",
+    "BadTimestampsToReturnInvalid",
+    "BadInvalidTimestampArgument",
 }
 
 
@@ -36,11 +50,10 @@ class Cursor:
     unsent: list[Sample] = field(default_factory=list)
     has_more: bool = True
     refusal: str | None = None
-
-    @property
-    def has_no_history(self) -> bool:
-        """Any other refusal may pass."""
-        return self.refusal in _NO_HISTORY
+    has_no_history: bool = False
+    """Any other refusal may pass."""
+    stamps: list[ua.TimestampsToReturn] = field(default_factory=lambda: list(_STAMPS))
+    """The time stamps that the server has not refused, best first."""
 
 
 async def read_history(
@@ -70,13 +83,17 @@ async def _read_page(client: Client, cursor: Cursor, until_us: int) -> None:
         ReturnBounds=False,
     )
     wanted = ua.HistoryReadValueId(cursor.id)
-    request = ua.HistoryReadParameters(details, ua.TimestampsToReturn.Both, False, [wanted])
+    request = ua.HistoryReadParameters(details, cursor.stamps[0], False, [wanted])
     cursor.has_more = False
     for _ in range(_MOST_EMPTY_PAGES):
         result = await _ask(client, request)
         if result.StatusCode.is_bad():
             name = status_name(result.StatusCode)
-            cursor.refusal = None if name == "BadNoData" else name
+            if name in _WRONG_STAMPS and len(cursor.stamps) > 1:
+                del cursor.stamps[0]
+                request.TimestampsToReturn, wanted.ContinuationPoint = cursor.stamps[0], None
+                continue
+            await _note_refusal(client, cursor, name)
             return
         page = getattr(result.HistoryData, "DataValues", None) or []
         samples = [sample_of(cursor.node, d) for d in page if (time_of(d) or 0) > cursor.after_us]
@@ -93,6 +110,17 @@ async def _read_page(client: Client, cursor: Cursor, until_us: int) -> None:
         cursor.after_us = cursor.unsent[-1].time_us
         is_cut = bool(wanted.ContinuationPoint) or len(page) >= VALUES_PER_PAGE
         cursor.has_more = is_cut and cursor.after_us < until_us
+
+
+async def _note_refusal(client: Client, cursor: Cursor, name: str) -> None:
+    if name != "BadNoData":
+        cursor.refusal, cursor.has_no_history = name, name in _NO_HISTORY
+    if name == "BadUserAccessDenied":
+        # open62541 also says so of a node that offers its history to nobody.
+        [found] = await read_attribute(client, [cursor.id], AttributeIds.AccessLevel)
+        level = found.Value.Value if found.Value else None
+        if isinstance(level, int):
+            cursor.has_no_history = not level >> ua.AccessLevel.HistoryRead & 1
 
 
 async def _ask(client: Client, request: ua.HistoryReadParameters) -> ua.HistoryReadResult:

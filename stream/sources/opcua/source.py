@@ -52,8 +52,11 @@ class OpcUaSource:
             cursors = [Cursor(s.node, ids[s.node], now_micros()) for s in samples if not s.reason]
             async for _ in read_history(client, cursors, now_micros() + _PROBE_US):
                 break
-        if without := [each.node.id for each in cursors if each.refusal]:
+        if without := [each.node.id for each in cursors if each.has_no_history]:
             status.notes.append(f"No history, so an outage loses values: {', '.join(without)}")
+        for each in cursors:
+            if each.refusal and not each.has_no_history:
+                status.notes.append(f"The history of {each.node.id} is refused: {each.refusal}")
         _note_faults(status, samples)
         await self._submit(sink, samples)
 
