@@ -90,17 +90,24 @@ class NodeOpcUa(Process):
 class ModbusDevice:
     """Answers reads from `words`, whatever the table, and refuses an address that it lacks."""
 
-    def __init__(self, words):
+    def __init__(self, words, most_connections=100):
         self.words, self.requests, self.is_silent = dict(words), [], False
-        self.after_answer = lambda: None
-        device = self
+        self.after_answer, self.silent_units = lambda: None, set()
+        device, free = self, threading.Semaphore(most_connections)
 
         class Handler(socketserver.StreamRequestHandler):
             def handle(self):
+                if free.acquire(blocking=False):
+                    try:
+                        self._serve()
+                    finally:
+                        free.release()
+
+            def _serve(self):
                 while len(request := self.rfile.read(12)) == 12:
                     unit, function, first, count = struct.unpack(">BBHH", request[6:])
                     device.requests.append((function, first, count))
-                    if not device.is_silent:
+                    if not (device.is_silent or unit in device.silent_units):
                         body = bytes([unit]) + device._answer(function, first, count)
                         device.after_answer()
                         self.wfile.write(request[:4] + len(body).to_bytes(2) + body)

@@ -1,5 +1,6 @@
 """The sources that the settings describe. Each protocol's library is imported only if needed."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -11,6 +12,7 @@ from coilwatch.domain.settings.section import as_toml, fields_of
 from coilwatch.formats.reading.rules import Rules
 from coilwatch.stream.sources.extras import require_extra
 from coilwatch.stream.sources.interface import Sink, Source, SourceStatus
+from coilwatch.stream.sources.modbus.gateway import Gateway
 from coilwatch.stream.sources.saved_state import SavedState
 
 
@@ -32,12 +34,14 @@ def configured_sources(settings: Settings, database: Database | None) -> list[Co
         from coilwatch.stream.sources.opcua.source import OpcUaSource
 
         sources.append(OpcUaSource(name, server, settings, SavedState(database, f"opcua {name}")))
+    gateways = defaultdict[tuple[str, int], Gateway](Gateway)
     for name, device in document.modbus.items():
         require_extra("modbus")
         _check_meanings(f"modbus.{name}.registers", device.registers, device.asset, settings)
         from coilwatch.stream.sources.modbus.source import ModbusSource
 
-        sources.append(ModbusSource(name, device, settings))
+        gateway = gateways[device.host.lower(), device.port]
+        sources.append(ModbusSource(name, device, settings, gateway))
     return sources
 
 

@@ -1,4 +1,4 @@
-"""Polls one Modbus TCP device. Each has a task and a connection of its own."""
+"""Polls one Modbus TCP device. Each has a task of its own."""
 
 import asyncio
 import logging
@@ -9,6 +9,7 @@ from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.time import now_micros
 from coilwatch.stream.sources.interface import Sink, SourceError, SourceStatus
 from coilwatch.stream.sources.modbus import registers
+from coilwatch.stream.sources.modbus.gateway import Gateway
 from coilwatch.stream.sources.modbus.registers import Answers, NoValueError
 from coilwatch.stream.sources.modbus.requests import Requests
 from coilwatch.stream.sources.values import Backlog, TaggedValue, submit_values, value_of
@@ -18,10 +19,10 @@ _LONGEST_RETRY_WAIT_S = 60.0
 
 
 class ModbusSource:
-    def __init__(self, name: str, device: Modbus, settings: Settings) -> None:
+    def __init__(self, name: str, device: Modbus, settings: Settings, gateway: Gateway) -> None:
         logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # It repeats what we report.
         self.name, self._device, self._settings = f"modbus {name}", device, settings
-        self._time = registers.time_span(device)
+        self._gateway, self._time = gateway, registers.time_span(device)
         self._guards = {
             *filter(None, [self._time]),
             *(registers.status_span(device, s) for each in device.registers for s in each.status),
@@ -56,8 +57,10 @@ class ModbusSource:
             await asyncio.sleep(due_s - time.monotonic())
 
     async def _poll(self, status: SourceStatus) -> list[TaggedValue]:
-        poll_us = now_micros() // 1000 * 1000
-        readings = await self._read()
+        async def read_now() -> tuple[int, list[Answers]]:
+            return now_micros() // 1000 * 1000, await self._read()
+
+        poll_us, readings = await self._gateway.poll(read_now, self._device.timeout.micros / 1e6)
         status.connected()
         values = []
         for register in self._device.registers:

@@ -21,7 +21,7 @@ NEW_YEAR = [0x6955, 0xB900]  # 1,767,225,600 s is 2026-01-01.
 @pytest.fixture
 def new_device():
     with ExitStack() as stack:
-        yield lambda words: stack.enter_context(closing(ModbusDevice(words)))
+        yield lambda *given: stack.enter_context(closing(ModbusDevice(*given)))
 
 
 def table_for(device, *registers, **keys):
@@ -167,6 +167,21 @@ def test_a_register_takes_its_meaning_from_the_tag_map(new_device, new_plant, se
     serving(plant := new_plant({"modbus": {"d": table}, "files": {"tags": tags}}))
     stored = wait_for(lambda: plant.sql("SELECT asset, sensor, level FROM readings"))
     assert stored[0] == ("K7", "W", 3.2)
+
+
+@pytest.mark.parametrize(("most_connections", "silent"), [(4, ()), (1, ()), (1, (1,))])
+def test_all_units_are_read_through_a_gateway_that_takes_few_connections(
+    new_device, most_connections, silent
+):
+    gateway = new_device({0: 5}, most_connections)
+    gateway.silent_units, gateway.after_answer = silent, lambda: time.sleep(0.02)
+    tables = {
+        f"u{unit}": table_for(gateway, {"address": 0}, unit_id=unit, timeout="2s")
+        for unit in range(1, 9)
+    }
+    checks = asyncio.run(check_sources(configured_sources(Settings({"modbus": tables}), None), 1))
+    unread = [unit for unit, check in enumerate(checks, start=1) if not check.messages]
+    assert unread == list(silent)
 
 
 def test_a_silent_device_does_not_delay_another(new_device):
