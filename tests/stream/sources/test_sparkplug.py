@@ -44,8 +44,9 @@ def session(number):
 
 
 class Host:
-    def __init__(self, saved=None, **own):
-        table = {"files": {"tags": TAGS}, "mqtt": {"sparkplug": {"groups": ["plant"], **own}}}
+    def __init__(self, saved=None, tags=TAGS, **own):
+        table = {"files": {"tags": tags}, "mqtt": {"sparkplug": {"groups": ["plant"], **own}}}
+        self.table = table
         self.status, self.saved = SourceStatus("mqtt"), dict(saved or {})
         self.reader = SparkplugReader(Settings(table), self.status, self.saved)
 
@@ -115,6 +116,19 @@ def test_a_named_value_needs_no_birth_unless_it_is_an_integer_of_unknown_sign():
 def test_signs_and_quality(metric, expected):
     [row] = Host().hear("DDATA", payload({"name": "Ambient", **metric}))
     assert row["value"] == expected
+
+
+@pytest.mark.parametrize(("unit", "levels"), [("nC", []), ("mV", []), ("pC", [(3.2,)])])
+def test_a_unit_that_contradicts_the_map_is_named(new_plant, unit, levels):
+    host = Host(tags={"plant/*/{asset}/PD {sensor}": {"quantity": "pd", "unit": "pC"}})
+    properties = field(1, "engUnit") + field(2, field(8, unit))
+    plant = new_plant(host.table)
+    plant.send(host.hear("DBIRTH", payload({**pd(1, level=3200.0), "properties": properties})))
+    assert plant.sql("SELECT level FROM readings") == levels
+    reasons = [why for (why,) in plant.sql("SELECT reason FROM rejected")]
+    for each in (reasons, host.status.faults.values()):
+        named = [f"engUnit is {unit}, but the tag map says pC" in reason for reason in each]
+        assert named == ([] if levels else [True])
 
 
 def test_a_historical_value_has_its_own_time_or_none():
