@@ -156,8 +156,10 @@ class Database:
 
     def _migrate(self) -> None:
         with self.read() as connection:
-            if _revision(connection) == SCHEMA_REVISION:
+            if (revision := _revision(connection)) == SCHEMA_REVISION:
                 return
+            if revision is None and not self.is_sqlite:
+                postgres.require_right_to_create(connection, self.name)
         from alembic import command
         from alembic.config import Config
         from alembic.util import CommandError

@@ -72,6 +72,20 @@ def encoding(connection: Connection) -> str:
         return "ascii"
 
 
+def require_right_to_create(connection: Connection, name: str) -> None:
+    """From version 15, only the owner of a new database may create tables in it."""
+    may_create, role, schema = connection.exec_driver_sql(
+        "SELECT has_schema_privilege(current_schema(), 'CREATE'), quote_ident(current_user), "
+        "quote_ident(coalesce(current_schema(), 'public'))"
+    ).one()
+    if not may_create:
+        raise InputError(
+            f"database {name}: the role {role} may not create tables. Make it the database's "
+            "owner, or have an administrator run this in that database: "
+            f"GRANT USAGE, CREATE ON SCHEMA {schema} TO {role}"
+        )
+
+
 def lock(connection: Connection, subjects: Iterable[str] | None) -> None:
     """Hold the subjects, or with None the whole database, until the transaction ends."""
     if subjects is None:

@@ -6,8 +6,9 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from coilwatch.db.database import DatabaseUnavailableError
+from coilwatch.db.database import Database, DatabaseUnavailableError
 from coilwatch.db.tables import metadata
+from coilwatch.domain.errors import InputError
 from servers import free_port, wait_for
 from support import reading, series
 
@@ -89,3 +90,16 @@ def test_the_server_gives_up_a_silent_writer_within_a_minute(postgres, plant_at)
         found[f"tcp_keepalives_{n}"] for n in ("idle", "interval", "count")
     )
     assert idle_s + interval_s * count <= 60
+
+
+def test_a_role_that_may_not_create_tables_is_told_what_to_grant(postgres):
+    location = postgres.new_database()
+    as_guest = location.replace("coilwatch@", "plant-guest@")
+    with psycopg.connect(location, autocommit=True) as administrator:
+        administrator.execute('CREATE ROLE "plant-guest" LOGIN')
+        administrator.execute("REVOKE CREATE ON SCHEMA public FROM PUBLIC")  # As from version 15.
+        with pytest.raises(InputError, match="may not create tables") as refusal:
+            Database(as_guest)
+        administrator.execute(str(refusal.value).rpartition(": ")[2])
+    with Database(as_guest) as database, database.read() as connection:
+        assert connection.exec_driver_sql("SELECT count(*) FROM readings").scalar() == 0
