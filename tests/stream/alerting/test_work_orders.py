@@ -63,6 +63,7 @@ def test_the_maximo_example_opens_one_request_for_a_chosen_alert(office, webhook
     )
     assert request == {
         "assetnum": "011430",
+        "assetsiteid": "NORTH",
         "siteid": "NORTH",
         "description": f"M1: {alert.message[:78]}",
         "reportedpriority": 2,
