@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 from urllib.parse import quote
 
-from coilwatch.alerts.webhooks import DeliveryError, Notice, Webhook
+from coilwatch.alerts.failures import DeliveryError
+from coilwatch.alerts.webhooks import Notice, Webhook
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.secrets import reveal
 from coilwatch.domain.settings.notify import Notify, Receiver

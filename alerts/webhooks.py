@@ -3,7 +3,6 @@
 import hashlib
 import hmac
 import re
-import ssl
 import string
 import time
 from collections.abc import Mapping
@@ -13,11 +12,13 @@ from urllib.parse import quote
 
 import httpx
 import msgspec
-import truststore
 
+from coilwatch.alerts.failures import DeliveryError as DeliveryError
+from coilwatch.alerts.failures import NoticeError
+from coilwatch.alerts.posting import Poster, authorities
 from coilwatch.alerts.templates import Template, fill_body, read_body, texts_of
 from coilwatch.domain.alert import Alert, AuditEntry
-from coilwatch.domain.errors import CoilwatchError, InputError
+from coilwatch.domain.errors import InputError
 from coilwatch.domain.secrets import guard, reveal
 from coilwatch.domain.settings.notify import Receiver
 
@@ -31,15 +32,11 @@ _FRAMING = ("content-length", "transfer-encoding", "connection")
 _as_header_text = partial(quote, safe=" " + string.punctuation.replace("%", ""), errors="replace")
 
 
-class DeliveryError(CoilwatchError):
-    """The receiver did not take the notice."""
-
-
 class Webhook:
     """Its address, secrets and templates are checked at once, so a mistake shows at the start."""
 
     def __init__(self, path: str, receiver: Receiver, timeout_s: float) -> None:
-        self._path, self._receiver, self._timeout_s = path, receiver, timeout_s
+        self._path, self._receiver = path, receiver
         try:
             self._url = httpx.URL(reveal(receiver.webhook or "", f"{path}.webhook"))
         except httpx.InvalidURL:
@@ -47,7 +44,20 @@ class Webhook:
         if self._url.scheme not in ("http", "https") or not self._url.host:
             raise InputError(f"{path}.webhook is not an http or https URL")
         self._secret = reveal(receiver.secret, f"{path}.secret") if receiver.secret else None
-        self._authorities = _authorities(receiver.ca_file, f"{path}.ca_file")
+        self._poster = Poster(
+            "the webhook",
+            timeout_s,
+            authorities(receiver.ca_file, f"{path}.ca_file"),
+            receiver.also_delivered,
+            # A reply may repeat the token of "Bearer TOKEN" alone.
+            secrets=[
+                token
+                for name, text in receiver.headers.items()
+                if _SECRET_HEADER.search(name)
+                for token in text.split()[1:]
+            ],
+            trust_advice=f". To trust another authority, set {path}.ca_file",
+        )
         names = _placeholders(receiver.assets)
         self._headers = {
             name: _header(name, text, f"{path}.headers.{name}", names)
@@ -72,7 +82,7 @@ class Webhook:
             )
         except KeyError as error:
             field = error.args[0].removeprefix("fields.")
-            raise DeliveryError(f"{self._path}.assets gives {asset} no {field}") from None
+            raise NoticeError(f"{self._path}.assets gives {asset} no {field}") from None
         timestamp = str(int(time.time()))
         headers = httpx.Headers({"Content-Type": "application/json"})
         headers.update({"Idempotency-Key": notice["id"], "X-Coilwatch-Timestamp": timestamp})
@@ -85,26 +95,7 @@ class Webhook:
         return headers, body
 
     def __call__(self, notice: Notice) -> None:
-        headers, body = self.request(notice)
-        try:
-            with httpx.stream(
-                "POST",
-                self._url,
-                content=body,
-                headers=headers,
-                timeout=self._timeout_s,
-                verify=self._authorities,
-            ) as reply:
-                if not (reply.is_success or reply.status_code in self._receiver.also_delivered):
-                    raise DeliveryError(f"the webhook answered {reply.status_code}")
-        except httpx.TimeoutException:
-            wait = f"{self._timeout_s:g} s"
-            raise DeliveryError(f"the webhook did not answer within {wait}") from None
-        except httpx.HTTPError as error:
-            cause = str(error) if isinstance(error, httpx.ConnectError) else type(error).__name__
-            if "CERTIFICATE_VERIFY_FAILED" in cause:
-                cause += f". To trust another authority, set {self._path}.ca_file"
-            raise DeliveryError(f"the webhook could not be reached: {cause}") from None
+        self._poster.post(self._url, *self.request(notice))
 
 
 def _placeholders(assets: Mapping[str, Mapping[str, str]]) -> list[str]:
@@ -122,22 +113,3 @@ def _header(name: str, text: str, path: str, names: list[str]) -> Template:
     if not _HEADER_VALUE.fullmatch(template.fill(dict.fromkeys(names, ""))):
         raise InputError(f"{path} must be one line of ASCII")
     return template
-
-
-def _authorities(ca_file: str | None, path: str) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=ca_file) if ca_file else _usual_authorities()
-    except OSError as error:
-        raise InputError(f"{path} cannot be loaded: {error.strerror}") from None
-    # From 3.13, Python would refuse a plant's own authority that states no key usage.
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-    return context
-
-
-def _usual_authorities() -> ssl.SSLContext:
-    """The system's, and the public ones for a machine that has no store."""
-    context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    public = httpx.create_ssl_context().get_ca_certs(binary_form=True)
-    if public:
-        context.load_verify_locations(cadata=b"".join(public))
-    return context

@@ -8,6 +8,12 @@ from sqlalchemy import Connection, delete, exists, func, insert, select, update
 
 from coilwatch.db.tables import outbox
 from coilwatch.domain.alert import Alert, AuditEntry
+from coilwatch.domain.time import parse_time
+
+LOCK = "\toutbox"
+"""The subject that writers of the outbox hold. No asset has a tab in its name."""
+NEVER_US = parse_time("9000-01-01T00:00:00Z")
+"""When a refused notice is due."""
 
 
 class Letter(NamedTuple):
@@ -21,6 +27,11 @@ class Letter(NamedTuple):
     due_at_us: int
     attempts: int
     last_error: str | None
+
+    @property
+    def is_refused(self) -> bool:
+        """It is kept until somebody drops it or has it sent again."""
+        return self.due_at_us == NEVER_US
 
 
 class Backlog(NamedTuple):
@@ -39,6 +50,16 @@ def queue_notice(connection: Connection, alert: Alert, entry: AuditEntry) -> Non
     connection.execute(insert(outbox), _row(alert.id, new_notice(alert, entry), entry.at_us, None))
 
 
+def load_letters(connection: Connection) -> list[Letter]:
+    return [Letter(*row) for row in connection.execute(select(outbox).order_by(outbox.c.id))]
+
+
+def count_refused(connection: Connection) -> dict[str | None, int]:
+    """By receiver."""
+    query = select(outbox.c.receiver, func.count()).where(outbox.c.due_at == NEVER_US)
+    return {name: count for name, count in connection.execute(query.group_by(outbox.c.receiver))}
+
+
 def unrouted_letters(connection: Connection) -> list[Letter]:
     query = select(outbox).where(outbox.c.receiver.is_(None)).order_by(outbox.c.id)
     return [Letter(*row) for row in connection.execute(query)]
@@ -53,12 +74,16 @@ def route_letter(connection: Connection, letter: Letter, receivers: Iterable[str
 
 
 def next_letter(connection: Connection, receiver: str, now_us: int) -> Letter | None:
-    """The one that has been due longest, but never ahead of an earlier one about its alert."""
+    """The one that has been due longest, but never ahead of an earlier one about its alert.
+
+    One that was refused holds up nothing.
+    """
     earlier = outbox.alias()
     is_behind = exists().where(
         earlier.c.alert_id == outbox.c.alert_id,
         earlier.c.receiver == receiver,
         earlier.c.id < outbox.c.id,
+        earlier.c.due_at != NEVER_US,
     )
     query = select(outbox).where(outbox.c.receiver == receiver, outbox.c.due_at <= now_us)
     query = query.where(~is_behind).order_by(outbox.c.due_at, outbox.c.id).limit(1)

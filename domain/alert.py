@@ -9,7 +9,15 @@ from coilwatch.domain.time import HOUR_US, format_time
 Severity = Literal["warning", "critical"]
 AlertStatus = Literal["raised", "acknowledged", "shelved", "cleared"]
 AlertAction = Literal[
-    "raised", "acknowledged", "shelved", "unshelved", "escalated", "cleared", "notified"
+    "raised",
+    "acknowledged",
+    "shelved",
+    "unshelved",
+    "escalated",
+    "cleared",
+    "notified",
+    "refused",
+    "dropped",
 ]
 
 HISTORY_US = 24 * HOUR_US

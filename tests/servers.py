@@ -242,15 +242,20 @@ class Webhook:
     def __init__(self):
         self.status, self.requests, self.answering = 200, [], threading.Event()
         self.answering.set()
+        self.reply, self.reply_headers, self.paths = b"", {}, []
         receiver = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 body, status = self.rfile.read(int(self.headers["Content-Length"])), receiver.status
                 receiver.requests.append((self.headers, body, status))
+                receiver.paths.append(self.path)
                 receiver.answering.wait(60)
                 self.send_response(status)
+                for header in receiver.reply_headers.items():
+                    self.send_header(*header)
                 self.end_headers()
+                self.wfile.write(receiver.reply)
 
             def log_message(self, *_):
                 pass

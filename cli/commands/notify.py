@@ -13,6 +13,13 @@ from coilwatch.domain.errors import CoilwatchError, InputError
 from coilwatch.domain.secrets import redact
 from coilwatch.domain.time import format_time, now_micros
 
+_UNROUTED = "(not yet routed)"
+_Ids = Annotated[
+    list[str] | None, typer.Argument(metavar="[NOTICE]...", help="Ids from `notify list`.")
+]
+_Receiver = Annotated[str | None, typer.Option(metavar="NAME", help="Only this receiver's.")]
+_Refused = Annotated[bool, typer.Option("--refused", help="Only those that were refused.")]
+
 
 def send_test(
     context: typer.Context,
@@ -98,21 +105,93 @@ def send(context: typer.Context) -> None:
 
 def status(context: typer.Context, as_json: JsonFlag = False) -> None:
     """Show the notifications that wait, by receiver."""
-    from coilwatch.db.outbox import load_backlog
+    from coilwatch.db.outbox import count_refused, load_backlog
 
     with options_of(context).database() as database, database.read() as connection:
+        refused = count_refused(connection)
         rows = [
-            (each.receiver, each.waiting, format_time(each.oldest_us), each.last_error)
-            for each in load_backlog(connection)
+            (name, waiting, refused.get(name, 0), format_time(oldest_us), error)
+            for name, waiting, oldest_us, error in load_backlog(connection)
         ]
     if as_json:
-        keys = ("receiver", "waiting", "oldest", "last_error")
+        keys = ("receiver", "waiting", "refused", "oldest", "last_error")
         print_json_list(dict(zip(keys, row, strict=True)) for row in rows)
     elif rows:
-        cells = [[a or "(not yet routed)", str(b), f"{c[:19]}Z", d or ""] for a, b, c, d in rows]
-        print_table(["Receiver", "Waiting", "Oldest", "Last error"], cells, right=["Waiting"])
+        cells = [
+            [name or _UNROUTED, str(waiting), str(count), f"{oldest[:19]}Z", error or ""]
+            for name, waiting, count, oldest, error in rows
+        ]
+        titles = ["Receiver", "Waiting", "Refused", "Oldest", "Last error"]
+        print_table(titles, cells, right=["Waiting", "Refused"])
+        if refused:
+            print_note("Refused notices wait for `notify resend` or `notify drop`.")
     else:
         print_text("No notifications wait.")
+
+
+def list_waiting(context: typer.Context, as_json: JsonFlag = False) -> None:
+    """Show each notification that waits, with its id."""
+    from coilwatch.db.outbox import load_letters
+    from coilwatch.stream.alerting.waiting_notices import SHORT_ID
+
+    with options_of(context).database() as database, database.read() as connection:
+        rows: list[dict[str, Any]] = [
+            {
+                "id": each.notice["id"],
+                "receiver": each.receiver,
+                "alert_id": each.alert_id,
+                "asset": each.notice["alert"]["asset"],
+                "action": each.notice["action"],
+                "attempts": each.attempts,
+                "refused": each.is_refused,
+                "last_error": each.last_error,
+            }
+            for each in load_letters(connection)
+        ]
+    if as_json:
+        print_json_list(rows)
+    elif rows:
+        cells = [
+            [
+                row["id"][:SHORT_ID],
+                row["receiver"] or _UNROUTED,
+                f"{row['alert_id']} {row['asset']} {row['action']}",
+                "refused" if row["refused"] else "waiting",
+                row["last_error"] or "",
+            ]
+            for row in rows
+        ]
+        print_table(["Notice", "Receiver", "Alert", "State", "Last error"], cells)
+    else:
+        print_text("No notifications wait.")
+
+
+def resend(
+    context: typer.Context, ids: _Ids = None, receiver: _Receiver = None, refused: _Refused = False
+) -> None:
+    """Make notifications that wait or were refused due now."""
+    from coilwatch.stream.alerting.waiting_notices import Selection, resend_notices
+
+    with options_of(context).database() as database:
+        count = resend_notices(database, Selection(ids or (), receiver, refused), now_micros())
+    print_text(f"Notifications due again: {count}. The service or `notify send` delivers them.")
+
+
+def drop(
+    context: typer.Context,
+    ids: _Ids = None,
+    receiver: _Receiver = None,
+    refused: _Refused = False,
+    by: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Your name, for the audit trail.")
+    ] = None,
+) -> None:
+    """Give up notifications that wait or were refused. The audit trail records each."""
+    from coilwatch.stream.alerting.waiting_notices import Selection, drop_notices
+
+    with options_of(context).database() as database:
+        count = drop_notices(database, Selection(ids or (), receiver, refused), by, now_micros())
+    print_text(f"Notifications dropped: {count}.")
 
 
 def _require_receivers(options: Options) -> None:
@@ -125,6 +204,7 @@ def register(app: typer.Typer) -> None:
         no_args_is_help=True, rich_markup_mode=None, help="Test, send and inspect notifications."
     )
     group.command("test")(send_test)
-    for command in (send, status):
+    group.command("list")(list_waiting)
+    for command in (send, status, resend, drop):
         group.command()(command)
     app.add_typer(group, name="notify")

@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 
 from sqlalchemy import Connection
 
-from coilwatch.alerts.senders import DeliveryError, Notice, Send, build_senders, wants, with_link
+from coilwatch.alerts.failures import DeliveryError, NoticeError, RefusedError
+from coilwatch.alerts.senders import Notice, Send, build_senders, wants, with_link
 from coilwatch.db import outbox
 from coilwatch.db.alerts import load_alert, store_audit
 from coilwatch.db.assets import history_is_loading, load_assets
@@ -21,10 +22,10 @@ from coilwatch.stream.metrics import DELIVERIES
 KAFKA = "(kafka)"
 """The receiver that stands for the topic of alerts."""
 
-_LOCK = "\toutbox"  # No asset has a tab in its name.
 _LONGEST_HOLD_US = HOUR_US
 _LONGEST_WAIT_S, _LONGEST_REST_S = 600, 60
 _SHORTEST_LEASE_US = 30_000_000
+_MOST_FAILURES_AT_ONCE = 50
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +59,7 @@ class NoticeDelivery:
         with self._database.read() as connection:
             if not self._ripe(connection, hold):
                 return
-        with self._database.write([_LOCK]) as connection:
+        with self._database.write([outbox.LOCK]) as connection:
             for alert_id, letters in self._ripe(connection, hold).items():
                 alert = load_alert(connection, alert_id)
                 is_bygone = alert is None or (
@@ -71,19 +72,26 @@ class NoticeDelivery:
                     outbox.route_letter(connection, letter, receivers)
 
     def deliver_next(self, receiver: str) -> bool:
-        """Try the next notice that is due. Returns whether one was delivered."""
-        letter = self._claim(receiver)
-        if letter is None:
-            return False
+        """Try the notices that are due until one is delivered. Returns whether one was."""
+        for _ in range(_MOST_FAILURES_AT_ONCE):
+            if (letter := self._claim(receiver)) is None:
+                break
+            if self._deliver(receiver, letter):
+                return True
+            if self._failures[receiver]:
+                break
+        return False
+
+    def _deliver(self, receiver: str, letter: Letter) -> bool:
         try:
             self.senders[receiver](with_link(letter.notice, self._notify))
         except Exception as error:
-            reason = str(error) if isinstance(error, DeliveryError) else type(error).__name__
-            self._failed(receiver, letter, redact(reason))
+            known = error if isinstance(error, DeliveryError) else None
+            self._failed(receiver, letter, known or DeliveryError(type(error).__name__))
             return False
         self._failures[receiver] = 0
         DELIVERIES.labels(receiver, "delivered").inc()
-        with self._database.write([_LOCK]) as connection:
+        with self._database.write([outbox.LOCK]) as connection:
             outbox.drop_letter(connection, letter)
             note = f"{receiver}: {letter.notice['action']}"
             entry = AuditEntry("notified", self._clock(), None, note)
@@ -118,22 +126,29 @@ class NoticeDelivery:
         with self._database.read() as connection:
             if outbox.next_letter(connection, receiver, now_us) is None:
                 return None
-        with self._database.write([_LOCK]) as connection:
+        with self._database.write([outbox.LOCK]) as connection:
             if letter := outbox.next_letter(connection, receiver, now_us):
                 lease_us = max(3 * self._notify.timeout.micros, _SHORTEST_LEASE_US)
                 outbox.postpone_letter(connection, letter, self._clock() + lease_us, None)
         return letter
 
-    def _failed(self, receiver: str, letter: Letter, reason: str) -> None:
-        """The letter backs off, and so does the receiver, lest a dead one keep the disk busy."""
-        now_us = self._clock()
+    def _failed(self, receiver: str, letter: Letter, error: DeliveryError) -> None:
+        """The letter backs off, and so does a receiver at fault, lest it keep the disk busy."""
+        now_us, reason = self._clock(), redact(str(error))
+        asked_us = round(error.retry_after_s * 1e6)
         _log.warning("cannot notify %s of alert %s: %s", receiver, letter.alert_id, reason)
         DELIVERIES.labels(receiver, "failed").inc()
-        rest_us = _back_off_us(self._failures[receiver], _LONGEST_REST_S)
-        self._resting_until_us[receiver] = now_us + rest_us
-        self._failures[receiver] += 1
-        with self._database.write([_LOCK]) as connection:
-            due_us = now_us + _back_off_us(letter.attempts, _LONGEST_WAIT_S)
+        if isinstance(error, NoticeError):
+            self._failures[receiver] = 0
+        else:
+            rest_us = _back_off_us(self._failures[receiver], _LONGEST_REST_S)
+            self._resting_until_us[receiver] = now_us + max(rest_us, asked_us)
+            self._failures[receiver] += 1
+        due_us = now_us + max(_back_off_us(letter.attempts, _LONGEST_WAIT_S), asked_us)
+        with self._database.write([outbox.LOCK]) as connection:
+            if isinstance(error, RefusedError):
+                due_us, note = outbox.NEVER_US, f"{receiver}: {letter.notice['action']}: {reason}"
+                store_audit(connection, letter.alert_id, AuditEntry("refused", now_us, None, note))
             outbox.postpone_letter(connection, letter, due_us, reason)
 
 

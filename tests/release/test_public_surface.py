@@ -166,6 +166,7 @@ def test_json_keys_are_kept(coilwatch, unpack, plant_at):
         "plant": ["plant", "--at", "2024-09-01"],
         "event": ["event", "SIM-2", "rewound", "--at", "2024-01-01"],
         "notify status": ["notify", "status"],
+        "notify list": ["notify", "list"],
         "token create": ["token", "create", "Kari", "--role", "view"],
         "token list": ["token", "list"],
         "dry run": ["ingest", "few.jsonl", "--dry-run"],

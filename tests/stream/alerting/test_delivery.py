@@ -5,36 +5,13 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from notifying import Office, telling
 
 from coilwatch.domain.alert import Alert
-from coilwatch.domain.time import HOUR_US, parse_time
+from coilwatch.domain.time import parse_time
 from coilwatch.stream.alerting import actions
-from coilwatch.stream.alerting.delivery import NoticeDelivery
 from servers import Mailbox, Webhook, free_port
 from support import AS_GIVEN, DAY, YEAR, at, reading, series, write_lines
-
-
-class Office:
-    """A plant and its delivery, on a clock that the test moves."""
-
-    def __init__(self, plant, hours=0):
-        self.plant, self.now_us = plant, parse_time(at(hours))
-        plant.pipeline.clock = lambda: self.now_us
-        notify = plant.pipeline.settings.document.notify
-        self.delivery = NoticeDelivery(plant.database, notify, clock=plant.pipeline.clock)
-
-    def work(self, after_hours=0):
-        self.now_us += round(after_hours * HOUR_US)
-        actions.review_alerts(self.plant.database, self.plant.pipeline.settings, self.now_us)
-        self.delivery.route()
-        for name in self.delivery.senders:
-            for _ in range(50):
-                if not self.delivery.deliver_next(name):
-                    break
-
-
-def telling(**receivers):
-    return {"notify": {"receivers": receivers}}
 
 
 def test_a_webhook_is_signed_and_retried_in_order_under_one_key(location, plant_at, webhook):

@@ -71,9 +71,9 @@ def test_the_maximo_example_opens_one_request_for_a_chosen_alert(office, webhook
 
 
 def test_a_repeat_that_the_receiver_refuses_as_known_counts_as_delivered(office, webhook):
-    plant, webhook.status = office(maximo_at(webhook.url)), 400
+    plant, webhook.status = office(maximo_at(webhook.url)), 503
     plant.send(reading(0, 30))
-    assert deliver(plant) == ["the webhook answered 400"]
+    assert deliver(plant) == ["the webhook answered 503"]
     webhook.status = 409
     assert deliver(plant, 2) == []
 
