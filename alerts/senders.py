@@ -1,13 +1,15 @@
 """Sends one notice to one receiver. No error from here holds a URL, since URLs hold secrets."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 from urllib.parse import quote
 
-from coilwatch.alerts.failures import DeliveryError
+from coilwatch.alerts.failures import DeliveryError, NoticeError, RefusedError
+from coilwatch.alerts.mail import Mail, with_encoded_password
 from coilwatch.alerts.webhooks import Notice, Webhook
+from coilwatch.domain.alert import REACHED
 from coilwatch.domain.errors import InputError
 from coilwatch.domain.secrets import reveal
 from coilwatch.domain.settings.notify import Notify, Receiver
@@ -50,17 +52,50 @@ def build_senders(notify: Notify) -> dict[str, Send]:
 
 
 def _sender(path: str, receiver: Receiver, timeout_s: float) -> Send:
-    if receiver.apprise is not None:
-        import apprise
+    if receiver.apprise is None:
+        return Webhook(path, receiver, timeout_s)
+    import apprise
 
-        service = apprise.Apprise()
-        if not service.add(reveal(receiver.apprise, f"{path}.apprise")):
-            raise InputError(f"{path}.apprise is not a URL that Apprise knows")
-        return partial(_notify, service)
-    return Webhook(path, receiver, timeout_s)
+    services, path = apprise.Apprise(), f"{path}.apprise"
+    if not services.add(reveal(with_encoded_password(receiver.apprise, path), path)):
+        raise InputError(f"{path} is not a URL that Apprise knows")
+    senders = [_service_sender(each) for each in services]
+    return senders[0] if len(senders) == 1 else partial(_send_to_all, senders)
 
 
-def _notify(service: Any, notice: Notice) -> None:
+def _service_sender(service: Any) -> Send:
+    import apprise
+    from apprise.plugins.email import NotifyEmail
+
+    if type(service) is NotifyEmail:
+        mail = Mail(service)
+        return lambda notice: mail.send(*_wording(notice), notice.get(REACHED, ()))
+    return partial(_notify, apprise.Apprise(service))
+
+
+def _send_to_all(senders: Sequence[Send], notice: Notice) -> None:
+    """For a setting with several URLs. Those that have the notice are known by their place."""
+    reached, errors = set(notice.get(REACHED, ())), []
+    for number, send in enumerate(senders, start=1):
+        if (place := f"URL {number}") not in reached:
+            try:
+                send(notice)
+                reached.add(place)
+            except DeliveryError as error:
+                reached.update(error.reached)
+                errors.append((place, error))
+    if errors:
+        is_final = all(isinstance(error, RefusedError) for _, error in errors)
+        kind = RefusedError if is_final else NoticeError if reached else DeliveryError
+        raise kind(
+            "; ".join(f"{place}: {error}" for place, error in errors),
+            retry_after_s=max(error.retry_after_s for _, error in errors),
+            reached=reached,
+        )
+
+
+def _wording(notice: Notice) -> tuple[str, str]:
+    """The title and the text."""
     alert, action = notice["alert"], notice["action"]
     title = f"Coilwatch {alert['severity']}: {alert['asset']} {alert['policy']} alert {action}"
     step = action.capitalize() + (f" by {notice['by']}" if notice["by"] else "")
@@ -68,9 +103,14 @@ def _notify(service: Any, notice: Notice) -> None:
     lines = [*([] if action == "raised" else [step]), alert["message"]]
     lines.append(f"Alert {alert['id']}, raised {alert['raised_at']}.")
     lines += filter(None, [notice.get("url")])
+    return title, "\n\n".join(lines)
+
+
+def _notify(service: Any, notice: Notice) -> None:
+    alert, (title, text) = notice["alert"], _wording(notice)
     kind = "failure" if alert["severity"] == "critical" else "warning"
     if alert["status"] != "raised":
-        kind = "success" if action == "cleared" else "info"
+        kind = "success" if notice["action"] == "cleared" else "info"
     # Naming the format makes Apprise escape users' text for services that take HTML.
-    if not service.notify("\n\n".join(lines), title, notify_type=kind, body_format="text"):
+    if not service.notify(text, title, notify_type=kind, body_format="text"):
         raise DeliveryError("the service refused the notification or could not be reached")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, delete, exists, func, insert, select, update
 
 from coilwatch.db.tables import outbox
-from coilwatch.domain.alert import Alert, AuditEntry
+from coilwatch.domain.alert import REACHED, Alert, AuditEntry
 from coilwatch.domain.time import parse_time
 
 LOCK = "\toutbox"
@@ -57,7 +57,7 @@ def load_letters(connection: Connection) -> list[Letter]:
 def count_refused(connection: Connection) -> dict[str | None, int]:
     """By receiver."""
     query = select(outbox.c.receiver, func.count()).where(outbox.c.due_at == NEVER_US)
-    return {name: count for name, count in connection.execute(query.group_by(outbox.c.receiver))}
+    return {row[0]: row[1] for row in connection.execute(query.group_by(outbox.c.receiver))}
 
 
 def unrouted_letters(connection: Connection) -> list[Letter]:
@@ -76,7 +76,7 @@ def route_letter(connection: Connection, letter: Letter, receivers: Iterable[str
 def next_letter(connection: Connection, receiver: str, now_us: int) -> Letter | None:
     """The one that has been due longest, but never ahead of an earlier one about its alert.
 
-    One that was refused holds up nothing.
+    One that was refused holds up nothing, nor does one that some of its addresses have.
     """
     earlier = outbox.alias()
     is_behind = exists().where(
@@ -84,6 +84,7 @@ def next_letter(connection: Connection, receiver: str, now_us: int) -> Letter | 
         earlier.c.receiver == receiver,
         earlier.c.id < outbox.c.id,
         earlier.c.due_at != NEVER_US,
+        earlier.c.notice[REACHED].as_string().is_(None),
     )
     query = select(outbox).where(outbox.c.receiver == receiver, outbox.c.due_at <= now_us)
     query = query.where(~is_behind).order_by(outbox.c.due_at, outbox.c.id).limit(1)
@@ -95,6 +96,11 @@ def postpone_letter(connection: Connection, letter: Letter, due_us: int, error: 
     """With an error, it counts as an attempt."""
     failure = {"attempts": letter.attempts + 1, "last_error": error} if error else {}
     connection.execute(update(outbox).where(_is(letter)), {"due_at": due_us, **failure})
+
+
+def note_reached(connection: Connection, letter: Letter, addresses: Iterable[str]) -> None:
+    notice = {**letter.notice, REACHED: sorted(addresses)}
+    connection.execute(update(outbox).where(_is(letter)), {"notice": notice})
 
 
 def drop_letter(connection: Connection, letter: Letter) -> None:

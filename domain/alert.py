@@ -6,6 +6,9 @@ from msgspec import Struct
 
 from coilwatch.domain.time import HOUR_US, format_time
 
+REACHED = "reached"
+"""In a notice that was delivered in part, the key of the addresses that have it."""
+
 Severity = Literal["warning", "critical"]
 AlertStatus = Literal["raised", "acknowledged", "shelved", "cleared"]
 AlertAction = Literal[

@@ -146,6 +146,8 @@ class NoticeDelivery:
             self._failures[receiver] += 1
         due_us = now_us + max(_back_off_us(letter.attempts, _LONGEST_WAIT_S), asked_us)
         with self._database.write([outbox.LOCK]) as connection:
+            if error.reached:
+                outbox.note_reached(connection, letter, error.reached)
             if isinstance(error, RefusedError):
                 due_us, note = outbox.NEVER_US, f"{receiver}: {letter.notice['action']}: {reason}"
                 store_audit(connection, letter.alert_id, AuditEntry("refused", now_us, None, note))
