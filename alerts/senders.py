@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from coilwatch.alerts.failures import DeliveryError, NoticeError, RefusedError
+from coilwatch.alerts.incidents import incident_service
 from coilwatch.alerts.mail import Mail, with_encoded_password
 from coilwatch.alerts.webhooks import Notice, Webhook
 from coilwatch.domain.alert import REACHED
@@ -70,6 +71,8 @@ def _service_sender(service: Any) -> Send:
     if type(service) is NotifyEmail:
         mail = Mail(service)
         return lambda notice: mail.send(*_wording(notice), notice.get(REACHED, ()))
+    if incidents := incident_service(service):
+        return lambda notice: incidents.send(notice, *_wording(notice))
     return partial(_notify, apprise.Apprise(service))
 
 
