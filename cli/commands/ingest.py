@@ -1,5 +1,6 @@
 """`coilwatch ingest`."""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,6 +45,7 @@ def ingest(
     from coilwatch.formats.options import FileOptions
     from coilwatch.stream.operations.inputs import Load
 
+    gc.set_threshold(1_000_000)  # More than one batch holds at once, and it frees its own.
     options = options_of(context)
     if message or topic or source:
         if not dry_run or (topic and source) or file_options != FileOptions():

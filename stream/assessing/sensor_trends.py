@@ -35,6 +35,10 @@ class _Series:
     rows: list[int] = field(default_factory=list)
     beliefs: Floats = field(default_factory=lambda: np.empty(0))
 
+    @property
+    def places(self) -> list[tuple[int, str]]:
+        return [(row, self.name) for row in self.rows]
+
 
 class SensorTrends:
     def __init__(self, profile: Profile, fleet: FleetModel, model: Model) -> None:
@@ -70,6 +74,7 @@ class SensorTrends:
 
         # An asset's only sensor sees what the asset does, so the work is done already.
         apart, of_assets = [], self.of_assets(after)
+        shared: list[tuple[int, str]] = []
         for series in every:
             first = series.rows[0]
             before = self.of_assets(
@@ -82,32 +87,27 @@ class SensorTrends:
                 and all(_is_alone(windows[r]) for r in series.rows)
             ):
                 series.beliefs = of_assets[first : first + len(series.rows)]
+                shared += series.places
             else:
                 apart.append(series)
+        if shared and of_assets is not None:
+            rows = [row for row, _ in shared]
+            hours, factor = self.model.doubled(of_assets, columns)
+            _mark_doubled(windows, shared, hours[rows], factor[rows])
         if apart:
             lengths, initial = [len(s.rows) for s in apart], np.array([s.initial for s in apart])
             found = follow(self.model, initial, _as_seen_by(apart, windows, columns), lengths)
             for series, own in zip(apart, np.split(found, np.cumsum(lengths)[:-1]), strict=True):
                 series.beliefs = own
-        self._mark_doubled(every, windows, columns)
+            places = [place for series in apart for place in series.places]
+            seen = columns.take(np.array([row for row, _ in places]))
+            _mark_doubled(windows, places, *self.model.doubled(found, seen))
         return Trends(at_row)
 
     def of_assets(self, beliefs: Floats) -> Floats | None:
         """The part of assets' beliefs that this model would hold too, if there is one."""
         found = onset_within(self._asset_model, beliefs)
         return found[1] if found and found[0].prior == self.model.prior else None
-
-    def _mark_doubled(self, every: list[_Series], windows: list[Window], columns: Windows) -> None:
-        places = [(row, series.name) for series in every for row in series.rows]
-        beliefs = np.concatenate([series.beliefs for series in every])
-        hours, factor = self.model.doubled(beliefs, columns.take(np.array([r for r, _ in places])))
-        for number in np.flatnonzero(~np.isnan(hours)).tolist():
-            row, name = places[number]
-            sensors = list(windows[row].sensors)
-            place = [each.name for each in sensors].index(name)
-            own_hours, rise = (float(f"{each[number]:.4g}") for each in (hours, factor))
-            sensors[place] = replace(sensors[place], doubling_hours=own_hours, rise_factor=rise)
-            windows[row] = replace(windows[row], sensors=sensors)
 
 
 class Trends:
@@ -118,6 +118,18 @@ class Trends:
         """Each sensor's belief after that window."""
         going = self._at_row[row] if self._at_row else {}
         return {name: each.beliefs[row - each.rows[0]] for name, each in going.items()}
+
+
+def _mark_doubled(
+    windows: list[Window], places: Sequence[tuple[int, str]], hours: Floats, factor: Floats
+) -> None:
+    for number in np.flatnonzero(~np.isnan(hours)).tolist():
+        row, name = places[number]
+        sensors = list(windows[row].sensors)
+        place = [each.name for each in sensors].index(name)
+        own_hours, rise = (float(f"{each[number]:.4g}") for each in (hours, factor))
+        sensors[place] = replace(sensors[place], doubling_hours=own_hours, rise_factor=rise)
+        windows[row] = replace(windows[row], sensors=sensors)
 
 
 def _is_alone(window: Window) -> bool:

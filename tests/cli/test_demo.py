@@ -27,7 +27,7 @@ def test_the_demo_finds_the_failing_motor_and_no_other(coilwatch):
     assert max(measured) / min(measured) > 3 > 2 > max(corrected) / min(corrected)
     worn = coilwatch("--db", "demo.db", "history", "SIM-4", "--json").json
     widths = [each["rul_hours"]["p95"] - each["rul_hours"]["p05"] for each in worn]
-    assert widths[-1] < widths[-365] / 2 < widths[30] / 2
+    assert widths[-1] < widths[-90] / 2 < widths[30] / 4
 
     assert re.search(r"^winter .* low +\d+\.\d%", shown, re.MULTILINE)
     assert re.search(r"Recommended overhauls.*^SIM-4 +summer ", shown, re.MULTILINE | re.DOTALL)

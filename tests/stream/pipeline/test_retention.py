@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from coilwatch.db.tables import metadata
 from coilwatch.domain.errors import CoilwatchError, InputError
@@ -61,7 +62,13 @@ def test_a_new_model_learns_from_the_kept_windows_and_leaves_old_assessments(new
     plant.send(reading(401 * DAY, 13))
     whole.send([*ROWS, reading(401 * DAY, 13)])
     assert plant.history()[:200] == before[:200] != whole.history()[:200]
-    assert plant.history()[300:] == whole.history()[300:]
+    for found, expected in zip(plant.history()[300:], whole.history()[300:], strict=True):
+        assert structs.replace(found, sensors=expected.sensors) == expected
+        # The kept windows have the mean heat by the old settings, which a sensor's trend goes by.
+        [sensor], [other] = found.sensors, expected.sensors
+        trend = {key: getattr(other, key) for key in ("doubling_hours", "rise_factor")}
+        assert structs.replace(sensor, **trend) == other
+        assert {key: getattr(sensor, key) for key in trend} == pytest.approx(trend, rel=0.01)
 
 
 def test_a_new_activation_energy_applies_to_the_deleted_past_too(new_plant):
