@@ -183,8 +183,8 @@ def _next_test(prognosis: Prognosis, latest: Assessment, zone: tzinfo) -> str:
     reached = QuantileForecast(log_hours_until(assessor.model, *rows), horizon_hours)
     due = to_datetime(latest.as_of_us + round(reached.quantile(_UNSEEN_RISK).item() * HOUR_US))
     return (
-        f"The next test is needed by {due.astimezone(zone):%Y-%m-%d}. By then there is a "
-        f"{_UNSEEN_RISK:.0%} chance that {_subject(indicator)} has reached "
+        f"The next test is needed by {due.astimezone(zone):%Y-%m-%d} at the latest. By then "
+        f"there is a {_UNSEEN_RISK:.0%} chance that {_subject(indicator)} has reached "
         f"{_amount(scale.sign * goal, indicator)}."
     )
 

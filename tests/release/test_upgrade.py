@@ -92,6 +92,10 @@ def test_it_migrates_with_every_value_and_goes_on_as_it_would_have(coilwatch, lo
 
 
 def test_its_waiting_notices_go_out_once_and_in_order(location, answers, webhook):
+    assert_waiting_notices_go_out(location, webhook)
+
+
+def assert_waiting_notices_go_out(location, webhook):
     waiting = sorted(rows_of(location)["outbox"], key=lambda row: row["id"])
     assert {row["receiver"] for row in waiting} == {"cmms", None}
     assert any(row["attempts"] for row in waiting)

@@ -15,12 +15,10 @@ import pytest
 from paho.mqtt import publish
 from protobuf_wire import field
 from release.documents import within
-from release.test_upgrade import rows_of
+from release.test_upgrade import assert_waiting_notices_go_out, rows_of
 
 from coilwatch.db.database import Database
 from coilwatch.domain.settings.root import Settings
-from coilwatch.domain.time import HOUR_US, parse_time
-from coilwatch.stream.alerting.delivery import NoticeDelivery
 from coilwatch.stream.sources.opcua.positions import Positions
 from coilwatch.stream.sources.saved_state import SavedState
 from servers import LOOPBACK, Mosquitto, wait_for
@@ -156,25 +154,7 @@ def test_what_was_chosen_in_the_dashboard_holds(coilwatch, answers):
 
 
 def test_its_waiting_notices_go_out_once_and_in_order(location, answers, webhook):
-    waiting = sorted(rows_of(location)["outbox"], key=lambda row: row["id"])
-    assert {row["receiver"] for row in waiting} == {"cmms", None}
-    assert any(row["attempts"] for row in waiting)
-    notices = [row["notice"] for row in waiting]
-    notices = [json.loads(each) if isinstance(each, str) else each for each in notices]
-    notify = Settings({"notify": {"receivers": {"cmms": {"webhook": webhook.url}}}}).document.notify
-    later_us = max(parse_time(each["at"]) for each in notices) + 2 * HOUR_US
-    with Database(location) as database:
-        delivery = NoticeDelivery(database, notify, clock=lambda: later_us)
-        delivery.route()
-        while delivery.deliver_next("cmms"):
-            assert len(webhook.requests) <= len(notices)
-    assert len(webhook.requests) == len(notices)
-
-    def by_alert(some):
-        return sorted(some, key=lambda notice: notice["alert"]["id"])
-
-    assert within(by_alert(webhook.taken()), by_alert(notices)) == by_alert(notices)
-    assert rows_of(location)["outbox"] == []
+    assert_waiting_notices_go_out(location, webhook)
 
 
 def test_an_opc_ua_source_goes_on_from_where_it_was(location, answers):
