@@ -18,7 +18,6 @@ from coilwatch.formats.source_fields import UNREADABLE
 from coilwatch.stream.sources.interface import SourceStatus
 from coilwatch.stream.sources.sparkplug.births import Birth, EdgeNode, session_of
 from coilwatch.stream.sources.sparkplug.payload import Metric, Payload, read_payload
-from coilwatch.stream.sources.sparkplug.units import UnitCheck
 from coilwatch.stream.sources.values import Scalar, TaggedValue, messages_of
 
 _LIVE, _RETAINED = "spBv1.0/", "$sparkplug/certificates/"
@@ -53,7 +52,6 @@ class SparkplugReader:
             for key, state in saved.items()
             if key.startswith(_NODE)
         }
-        self._units = UnitCheck(settings)
         self._seq: dict[str, int] = {}
         self.unmapped: dict[str, None] = {}
         """Some of the tags that the tag map does not name."""
@@ -145,17 +143,15 @@ class SparkplugReader:
             elif target.role != "ignore":
                 datatype = metric.datatype or birth.datatypes.get(name)
                 unit = metric.unit or birth.units.get(name)
-                known = metric._replace(datatype=datatype, unit=unit)
-                rows.append(self._row(tag, time, known, target.unit))
+                rows.append(self._row(tag, time, metric._replace(datatype=datatype, unit=unit)))
         self._status.fault(subject, fault)
         return rows
 
-    def _row(self, tag: str, time: str | None, metric: Metric, mapped_unit: str | None) -> object:
+    def _row(self, tag: str, time: str | None, metric: Metric) -> object:
         row: object
         try:
             if time is None:
                 raise ValueError("it has no usable time")
-            self._units.check(tag, metric.unit, mapped_unit)
             value, fault = _value(metric)
             row = TaggedValue(time, value, tag, unit=metric.unit)
         except ValueError as error:

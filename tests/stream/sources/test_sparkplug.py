@@ -126,9 +126,8 @@ def test_a_unit_that_contradicts_the_map_is_named(new_plant, unit, levels):
     plant.send(host.hear("DBIRTH", payload({**pd(1, level=3200.0), "properties": properties})))
     assert plant.sql("SELECT level FROM readings") == levels
     reasons = [why for (why,) in plant.sql("SELECT reason FROM rejected")]
-    for each in (reasons, host.status.faults.values()):
-        named = [f"engUnit is {unit}, but the tag map says pC" in reason for reason in each]
-        assert named == ([] if levels else [True])
+    named = f"in pC by its name or the tag map, but unit gives the unit {unit}"
+    assert [named in reason for reason in reasons] == ([] if levels else [True])
 
 
 def test_a_historical_value_has_its_own_time_or_none():
