@@ -86,9 +86,9 @@ class OnsetModel:
         record.unseen[:] += ran * self._clock_rate(after, windows)
         record.running_hours[:] = windows.running_hours
         count = record.scatter_count[:, None]
-        usual = (_PRIOR_READINGS * self._noises + count * record.scatter[:, None]) / (
-            _PRIOR_READINGS + count
-        )
+        faded = (self._noises - self._noises[0]) * np.expm1(count / -self.prior.noise_fading)
+        usual = _PRIOR_READINGS * (self._noises + faded) + count * record.scatter[:, None]
+        usual /= _PRIOR_READINGS + count
         seen, level, noise = self._reading(record, table, windows, usual)
         if windows.shift.any():
             shift = seen * (level - self.axis.level(np.nan_to_num(windows.wear - windows.shift)))

@@ -77,6 +77,9 @@ class Prior(msgspec.Struct, frozen=True, kw_only=True):
     wander_shares: tuple[float, ...] = (0.75, 0.25)
     """A sensor is calm or restless: the SD of its slow wander, that of its noise until the record
     has shown it, and the chance of each."""
+    noise_fading: float = 1e300
+    """Over so many readings the restless sensor's expected noise falls to the calm one's. Where the
+    two are far apart, many precise readings would otherwise rule out a large wander."""
     wander_hours: float = 2920.0
     settling: float = 0.2
     """The mean and SD of a new asset's excess level, which fades as the wander does."""
@@ -113,6 +116,7 @@ def default_prior(profile: Profile) -> Prior:
         jump_size=0.3,
         wanders=(0.01, 0.1),
         noises=(0.01, 0.2),
+        noise_fading=6,
         wander_shares=(0.25, 0.75),
         settling=0.0,
     )
