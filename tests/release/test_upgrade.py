@@ -1,12 +1,10 @@
 """Databases that release 0.1.0 was running on, as `write_live_databases.py` kept them."""
 
-import gzip
 import json
 import subprocess
 import sys
 from pathlib import Path
 
-import psycopg
 import pytest
 from release.documents import within
 from sqlalchemy import NullPool, create_engine, inspect
@@ -20,24 +18,9 @@ from coilwatch.stream.alerting.delivery import NoticeDelivery
 HERE = Path(__file__).parent
 
 
-def stored(name):
-    return gzip.decompress((HERE / "live-0.1.0" / f"{name}.gz").read_bytes())
-
-
 @pytest.fixture
-def answers(location, tmp_path, coilwatch, monkeypatch, webhook):
-    """Puts the old database at `location`. Returns what 0.1.0 said of it."""
-    kind = "postgresql" if "://" in location else "sqlite"
-    if kind == "sqlite":
-        Path(location).write_bytes(stored("sqlite.db"))
-    else:
-        with psycopg.connect(location) as connection:
-            connection.execute(stored("postgresql.sql"))
-    (tmp_path / "more.jsonl").write_bytes(stored("more.jsonl"))
-    (tmp_path / "coilwatch.toml").write_text((HERE / "live-0.1.0/coilwatch.toml").read_text())
-    monkeypatch.setenv("HOOK", webhook.url)
-    monkeypatch.setenv("COILWATCH_DB", location)
-    return json.loads(stored("answers.json"))[kind]
+def answers(put_live_database):
+    return put_live_database("0.1.0")
 
 
 def rows_of(location):

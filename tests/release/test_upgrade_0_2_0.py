@@ -5,12 +5,10 @@ readings is compared only where no forecast of `auto` decides it.
 """
 
 import asyncio
-import gzip
 import json
 import tomllib
 from pathlib import Path
 
-import psycopg
 import pytest
 from paho.mqtt import publish
 from protobuf_wire import field
@@ -23,31 +21,15 @@ from coilwatch.stream.sources.opcua.positions import Positions
 from coilwatch.stream.sources.saved_state import SavedState
 from servers import LOOPBACK, Mosquitto, wait_for
 
-FOLDER = Path(__file__).with_name("live-0.2.0")
 DEVICES = Path(__file__).resolve().parents[2] / "examples/sources"
 FACTS = ("as_of", "life", "readings", "state", "unit", "level", "measured_level")
 FACTS += ("governing_sensor", "temperature_c", "age_hours", "running_hours", "thermal_age_hours")
 FORECAST_POLICIES = ("rul", "survival")
 
 
-def stored(name):
-    return gzip.decompress((FOLDER / f"{name}.gz").read_bytes())
-
-
 @pytest.fixture
-def answers(location, tmp_path, coilwatch, monkeypatch, webhook):
-    """Puts the old database at `location`. Returns what 0.2.0 said of it."""
-    kind = "postgresql" if "://" in location else "sqlite"
-    if kind == "sqlite":
-        Path(location).write_bytes(stored("sqlite.db"))
-    else:
-        with psycopg.connect(location) as connection:
-            connection.execute(stored("postgresql.sql"))
-    (tmp_path / "more.jsonl").write_bytes(stored("more.jsonl"))
-    (tmp_path / "coilwatch.toml").write_text((FOLDER / "coilwatch.toml").read_text())
-    monkeypatch.setenv("HOOK", webhook.url)
-    monkeypatch.setenv("COILWATCH_DB", location)
-    return json.loads(stored("answers.json"))[kind]
+def answers(put_live_database):
+    return put_live_database("0.2.0")
 
 
 def by(key, documents):
