@@ -125,7 +125,7 @@ def test_the_wheel_runs_on_the_newest_releases_that_it_allows(tmp_path):
     source, programs = tmp_path / "source", tmp_path / "environment/bin"
     for folder in PACKAGES.values():
         shutil.copytree(ROOT / folder, source / folder)
-    for name in ("pyproject.toml", "README.md", "LICENSE", "NOTICE.md"):
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE", "NOTICE.md"):
         shutil.copy(ROOT / name, source)
     run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source)
     shutil.rmtree(source)

@@ -1,13 +1,11 @@
-"""Cubic interpolation on a grid that is even in the logarithm of time."""
+"""A grid that is even in the logarithm of time, for cubic interpolation."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from coilwatch.domain.arrays import Floats, Ints
-
-_STENCIL = np.arange(-1, 3)
+from coilwatch.domain.arrays import Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,20 +30,3 @@ class LogGrid:
     def place_of(self, time: Floats) -> Floats:
         """The fractional index of a time, held to the ends of the grid."""
         return np.minimum(np.log(np.maximum(time / self.first, 1)) / self.step, self.size - 1)
-
-    def stencil(self, place: Floats) -> tuple[Ints, Floats]:
-        """Four nodes around each place and their Lagrange weights, along a new last axis."""
-        node, weights = self.lagrange(place)
-        return node[..., None] + _STENCIL, np.stack(weights, axis=-1)
-
-    def lagrange(self, place: Floats) -> tuple[Ints, list[Floats]]:
-        """The second of those nodes, and the four weights."""
-        node = np.clip(place.astype(np.int64), 1, self.size - 3)
-        x = place - node
-        weights = [
-            x * (x - 1) * (x - 2) / -6,
-            (x + 1) * (x - 1) * (x - 2) / 2,
-            (x + 1) * x * (x - 2) / -2,
-            (x + 1) * x * (x - 1) / 6,
-        ]
-        return node, weights

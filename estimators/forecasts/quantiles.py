@@ -69,4 +69,4 @@ def widen(log_times: Floats, shifts: Floats, scores: Floats) -> Floats:
     is nil, and close otherwise. `scores` are symmetric about 0.
     """
     median = log_times[:, len(scores) // 2, None]
-    return np.asarray(median + np.sign(scores) * np.hypot(log_times - median, shifts))
+    return np.asarray(median + np.sign(scores) * np.sqrt((log_times - median) ** 2 + shifts**2))

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coilwatch.domain.arrays import Floats, Ints
+from coilwatch.domain.arrays import Floats
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.forecasts.loggrid import LogGrid
+from coilwatch.estimators.kernels.calling import call, shaped
 
 
 @dataclass(frozen=True)
@@ -22,22 +23,26 @@ class TabulatedForecast(Forecast):
 
     def sf(self, hours: ArrayLike) -> Floats:
         units = np.atleast_1d(np.asarray(hours, dtype=np.float64)) / self.hours_per_unit[:, None]
-        value = self._at(self.grid.place_of(units))
+        place = shaped(self.grid.place_of(units), len(self.survival), units.shape[1])
+        value = call(
+            "curves_at",
+            *self.survival.shape,
+            place.shape[1],
+            self.survival,
+            place,
+            fills=place.shape,
+        )
         lead_in = np.clip(units / self.grid.first, 0, 1)
         return np.asarray(np.clip(1 - lead_in * (1 - value), 0, 1))
 
     def quantile(self, probabilities: ArrayLike) -> Floats:
         target = 1 - np.atleast_1d(np.asarray(probabilities, dtype=np.float64))
-        above = self._nodes_above(target)
-        cell = np.clip(above - 1, 0, self.grid.size - 2)
-        row = np.arange(len(cell))[:, None]
-        drop = np.maximum(self.survival[row, cell] - self.survival[row, cell + 1], 1e-300)
-        place = cell.astype(np.float64)
-        for _ in range(4):  # Chord steps: a cell is so nearly straight that four reach 1e-8.
-            place = np.clip(place + (self._at(place) - target) / drop, cell, cell + 1)
+        (rows, nodes), size = self.survival.shape, target.size
+        place = call(
+            "places_on_curves", rows, nodes, size, self.survival, target, fills=(rows, size)
+        )
         lead_in = np.minimum((1 - target) / np.maximum(1 - self.survival[:, :1], 1e-300), 1)
         hours = self.grid.time_at(place) * lead_in * self.hours_per_unit[:, None]
-        hours[above == self.grid.size] = np.inf
         return np.asarray(np.minimum(hours, self.horizon_hours))
 
     def moments(self) -> tuple[Floats, Floats]:
@@ -50,18 +55,3 @@ class TabulatedForecast(Forecast):
         second = 2 * (failing * nodes**2).sum(axis=1) * step * self.hours_per_unit**2
         mean = np.minimum(first + beyond * horizon, horizon)
         return mean, np.sqrt(np.maximum(second + beyond * horizon**2 - mean**2, 0))
-
-    def _at(self, place: Floats) -> Floats:
-        node, (a, b, c, d) = self.grid.lagrange(place)
-        node += self.grid.size * np.arange(len(place))[:, None]
-        at = self.survival.take
-        return np.asarray(at(node - 1) * a + at(node) * b + at(node + 1) * c + at(node + 2) * d)
-
-    def _nodes_above(self, target: Floats) -> Ints:
-        """How many of each row's values are above each target, by bisection."""
-        size, before = self.grid.size, self.grid.size * np.arange(len(self.survival))[:, None] - 1
-        count = np.zeros((len(before), len(target)), np.int64)
-        for bit in reversed(range(size.bit_length())):
-            more = np.minimum(count + (1 << bit), size)
-            count = np.where(self.survival.take(before + more) > target, more, count)
-        return count

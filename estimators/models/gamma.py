@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-from coilwatch.domain.arrays import Floats
+from coilwatch.domain.arrays import Floats, Ints
 from coilwatch.estimators.forecasts.quantiles import widen
 from coilwatch.estimators.models.process import Ahead, ProcessModel, positive_part
 
@@ -42,8 +42,9 @@ def _shapes(scores: tuple[float, ...]) -> Floats:
     return np.asarray(np.log(shapes))
 
 
-def _look_up(table: Floats, log_level: Floats, column: object) -> Floats:
+def _look_up(table: Floats, log_level: Floats, column: Ints | int) -> Floats:
     place = np.maximum((log_level - _FIRST) / _STEP, 0)
     row = np.minimum(place, _SIZE - 2).astype(np.int64)
-    low, high = table[row, np.asarray(column)], table[row + 1, np.asarray(column)]
+    cell = row * table.shape[1] + column
+    low, high = table.take(cell), table.take(cell + table.shape[1])
     return np.asarray(low + (place - row) * (high - low))

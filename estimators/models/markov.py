@@ -12,6 +12,7 @@ from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.forecasts.loggrid import LogGrid
 from coilwatch.estimators.forecasts.quantiles import log_quantiles
 from coilwatch.estimators.forecasts.tabulated import TabulatedForecast
+from coilwatch.estimators.kernels.calling import call, records, shaped
 from coilwatch.estimators.models.steps import by_step, previous
 from coilwatch.estimators.windowing.window import Windows
 
@@ -69,7 +70,7 @@ class MarkovModel:
     def update(self, beliefs: Floats, windows: Windows) -> Floats:
         if not self._learn:
             return np.tile(beliefs, (len(windows) // len(beliefs), 1))
-        steps, joint = by_step(windows, beliefs), self._joint(beliefs)[:, :, None]
+        steps, joint = by_step(windows, beliefs), self._joint(beliefs)
         seen = steps.measured | steps.inspected
         # With no known beginning, the clock starts at the first evidence, from an even prior.
         begun = ~np.isnan(beliefs[:, 0]) | np.logical_or.accumulate(seen | steps.from_new)
@@ -77,20 +78,16 @@ class MarkovModel:
         before = previous(beliefs[:, 0], age)
         new = np.isnan(before) & steps.from_new
         elapsed = np.where(np.isnan(before), new * steps.thermal_hours, age - before)
-        moves = self._transitions(elapsed[..., None] * self._paces)
-        likelihood = self._likelihood(windows).reshape(*seen.shape, 1, 1, 6)
-        likelihood[~seen] = 1
-        restart = seen[..., None, None, None] * (_RESTART / 6 * self._prior[:, None, None])
-
-        found = np.empty((len(seen), *joint.shape))
-        for n, begins in enumerate(new.sum(axis=1).tolist()):
-            if begins:
-                as_new = np.outer(self._prior, _STATES == BEST_STATE)[:, None]
-                joint = np.where(new[n, :, None, None, None], as_new, joint)
-            joint = (joint @ moves[n] + restart[n]) * likelihood[n]
-            joint /= joint.reshape(len(joint), 1, 1, -1).sum(axis=3, keepdims=True)
-            found[n] = joint
-        return np.column_stack([age.ravel(), found.reshape(len(windows), -1)])
+        likelihood = np.where(seen.reshape(-1, 1), self._likelihood(windows), 1)
+        found = call(
+            "markov_steps",
+            *(*seen.shape, len(self._paces), self._grid.size, self._table, self._prior, joint),
+            records(seen.shape, new, seen * (_RESTART / 6)),
+            self._on_grid(elapsed[..., None] * self._paces),
+            shaped(likelihood, seen.size, 6),
+            fills=(len(windows), joint[0].size),
+        )
+        return np.column_stack([age.ravel(), found])
 
     def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
         weights = self._living(beliefs, windows).reshape(len(beliefs), 1, -1)
@@ -157,8 +154,10 @@ class MarkovModel:
 
     def _transitions(self, thermal_hours: Floats) -> Floats:
         """expm(generator * thermal_hours), along two new last axes."""
-        nodes, weights = self._grid.stencil(self._grid.place_of(thermal_hours))
-        lead_in = np.clip(thermal_hours / self._grid.first, 0, 1)[..., None]
-        moves = ((lead_in * weights)[..., None, :] @ self._table.take(nodes, axis=0))[..., 0, :]
-        moves[..., ::7] += 1 - lead_in
-        return np.asarray(np.maximum(moves, 0, out=moves).reshape(*thermal_hours.shape, 6, 6))
+        table, times = (self._grid.size, self._table), self._on_grid(thermal_hours)
+        shape = *thermal_hours.shape, 6, 6
+        return call("markov_transitions", thermal_hours.size, *table, times, fills=shape)
+
+    def _on_grid(self, thermal_hours: Floats) -> Floats:
+        lead_in = np.clip(thermal_hours / self._grid.first, 0, 1)
+        return records(thermal_hours.shape, self._grid.place_of(thermal_hours), lead_in)

@@ -42,10 +42,10 @@ class Path(Struct, frozen=True, dict=True):
         return cls(float(hours[-1]), wear.tolist(), (hours / hours[-1]).tolist(), noise.tolist())
 
     def share_of(self, wear: Floats) -> Floats:
-        return np.asarray(np.interp(wear, self._knots[0], self._knots[1]))
+        return np.asarray(np.interp(wear, self.knots[0], self.knots[1]))
 
     def wear_of(self, share: Floats) -> Floats:
-        return np.asarray(np.interp(share, self._knots[1], self._knots[0]))
+        return np.asarray(np.interp(share, self.knots[1], self.knots[0]))
 
     def observe(self, windows: Windows, scale: Scale) -> tuple[Bools, Floats, Floats]:
         """Which windows bring evidence, with the wear and its SD. An inspected state counts as the
@@ -63,8 +63,9 @@ class Path(Struct, frozen=True, dict=True):
         return np.where(from_new | (share <= self.newest_share), 0, np.minimum(share, 1))
 
     @cached_property
-    def _knots(self) -> Floats:
-        """Carried on far beyond both ends. Below the start it is no steeper than the mean."""
+    def knots(self) -> Floats:
+        """`wear` and `share`, carried on far beyond both ends. Below the start the path is no
+        steeper than its mean."""
         knots = np.array([self.wear, self.share])
         span = knots[0, -1] - knots[0, 0]
         slopes = np.diff(knots[1]) / np.diff(knots[0])

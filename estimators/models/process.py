@@ -12,6 +12,7 @@ from coilwatch.domain.arrays import Bools, Floats
 from coilwatch.domain.scale import Scale
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.forecasts.quantiles import SCORES, QuantileForecast
+from coilwatch.estimators.kernels.calling import call, records, shaped
 from coilwatch.estimators.models.path import Path
 from coilwatch.estimators.models.steps import as_beliefs, by_step, faded, held, previous
 from coilwatch.estimators.windowing.window import Windows
@@ -122,7 +123,7 @@ class ProcessModel(ABC):
         """The logarithm of the time to `wear`, or to failure, at symmetric normal scores."""
         ahead = self.passage(self._ahead(beliefs, wear), scores)
         power, age = np.reshape(self._power, (-1, 1)), np.maximum(beliefs[:, :1], 1e-9)
-        stretch = np.logaddexp(0, ahead - power * np.log(age)) / power
+        stretch = np.log1p(np.exp(np.minimum(ahead - power * np.log(age), 700))) / power
         hours_per_life = self.path.life_hours / windows.ageing_rate[:, None]
         shares = age * np.expm1(np.clip(stretch, 1e-15, 100))
         return np.asarray(np.log(shares * hours_per_life))
@@ -147,47 +148,20 @@ class ProcessModel(ABC):
         kept, reach, wander = self._reversion(elapsed)
         diffusion = self._volatility**2 * elapsed
         if not self.scales_with_drift:
-            wander += diffusion * self._drift**2
-        # What a step adds to each, whatever the belief was.
-        to_damage, to_drift = self._drift * (elapsed - reach), self._drift * (1 - kept)
-        to_dv, to_vv = self._drift_var * reach**2 / self._memory, self._drift_var * (1 - kept**2)
-        measured, noise_sd = self._damage_at(wear), self._learn * self._noise_factor * sd
+            wander, diffusion = wander + diffusion * self._drift**2, 0 * diffusion
+        first_variance = np.where(first, np.where(windows.from_new, _START_SD**2, 100), np.nan)
         trusted = windows.inspection | first | (not self._learn)
-
-        found = np.empty((len(seen), 6, len(beliefs)))
-        damage, drift, p_dd, p_dv, p_vv, strike = beliefs[:, 2:8].T
-        for n, begins in enumerate(first.sum(axis=1).tolist()):
-            if begins:
-                damage, p_dv = np.where(first[n], 0, [damage, p_dv])
-                p_dd = np.where(first[n], np.where(windows.from_new[n], _START_SD**2, 100), p_dd)
-                drift = np.where(first[n], self._drift, drift)
-                p_vv = np.where(first[n], self._drift_var, p_vv)
-            if self.scales_with_drift:
-                p_dd = p_dd + (drift * drift + p_vv) * diffusion[n]
-            damage, drift = damage + drift * reach[n] + to_damage[n], drift * kept[n] + to_drift[n]
-            carried = p_dv + p_vv * reach[n]
-            p_dd = p_dd + (p_dv + carried) * reach[n] + wander[n]
-            p_dv, p_vv = carried * kept[n] + to_dv[n], p_vv * kept[n] ** 2 + to_vv[n]
-
-            error = measured[n] - damage
-            chord = np.where(np.abs(error) < 1e-6, 1e-6, error)
-            slope = (wear[n] - self._wear_at(measured[n] - chord)) / chord
-            noise = (noise_sd[n] / np.maximum(slope, 1e-9 * sd[n])) ** 2 + 1e-12
-            score = np.abs(error) / np.sqrt(p_dd + noise)
-            if np.count_nonzero(score > _SURPRISE) or np.count_nonzero(strike):
-                surprise = np.where(score > _SURPRISE, np.sign(error), 0)
-                jump = seen[n] & (surprise != 0) & (trusted[n] | (surprise == strike))
-                p_dd = p_dd + jump * 4 * error**2
-                noise = noise + np.where(jump, 0, np.abs(surprise) * (error**2 * score))
-                strike = np.where(seen[n], np.where(jump, 0, surprise), strike)
-
-            gain = seen[n] / (p_dd + noise)
-            of_damage, of_drift = gain * p_dd, gain * p_dv
-            damage, drift = damage + of_damage * error, drift + of_drift * error
-            p_vv = p_vv - of_drift * p_dv
-            p_dd, p_dv = p_dd - of_damage * p_dd, p_dv - of_damage * p_dv
-            found[n] = damage, drift, p_dd, p_dv, p_vv, strike
-        return found.swapaxes(0, 1)
+        noise_sd, knots = self._learn * self._noise_factor * sd, self.path.knots.T
+        reading = seen, trusted, wear, self._damage_at(wear), sd, noise_sd
+        found = call(
+            "process_steps",
+            *(*seen.shape, len(knots), knots, np.array(_SURPRISE)),
+            records(seen.shape[1:], self._drift, self._drift_var, self._memory, self._power),
+            shaped(beliefs[:, 2:8], seen.shape[1], 6),
+            records(seen.shape, first_variance, elapsed, kept, reach, wander, diffusion, *reading),
+            fills=(*seen.shape, 6),
+        )
+        return found.transpose(2, 0, 1)
 
     def _present_drift(self, beliefs: Floats) -> tuple[Floats, Floats]:
         """The drift and its variance, moved towards a recent pace that chance cannot explain."""

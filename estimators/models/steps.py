@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from coilwatch.domain.arrays import Bools, Floats
+from coilwatch.estimators.kernels.calling import call, records, shaped
 from coilwatch.estimators.windowing.window import Windows
 
 _Column = TypeVar("_Column", Floats, Bools)
@@ -41,7 +42,5 @@ def held(initial: Floats, values: Floats | Bools, given: Bools) -> Floats:
 
 def faded(initial: Floats, kept: Floats, added: Floats) -> Floats:
     """At each step, `kept` times the value before, plus `added`."""
-    found = np.empty(added.shape)
-    for step, (factor, more) in enumerate(zip(kept, added, strict=True)):
-        found[step] = initial = initial * factor + more
-    return found
+    initial, steps = shaped(initial, added.shape[1]), records(added.shape, kept, added)
+    return call("faded", *added.shape, initial, steps, fills=added.shape)

@@ -1,13 +1,19 @@
 """The online Wiener process with drift."""
 
+from functools import cache
+
 import numpy as np
 import scipy
 
 from coilwatch.domain.arrays import Floats
 from coilwatch.estimators.forecasts.quantiles import widen
+from coilwatch.estimators.kernels.calling import call, records
 from coilwatch.estimators.models.process import Ahead, ProcessModel
+from coilwatch.estimators.normal import probability_below
 
-_REACH, _HALVINGS = 12.0, 10
+_REACH, _CELLS, _PIECES = 12.0, 1024, 8192
+_TIMES = np.exp(np.linspace(-_REACH, _REACH, _CELLS + 1))
+"""In multiples of the typical time. A quantile is interpolated between two of them."""
 
 
 class WienerModel(ProcessModel):
@@ -24,29 +30,22 @@ class WienerModel(ProcessModel):
     scales_with_drift = False
 
     def passage(self, ahead: Ahead, scores: Floats) -> Floats:
-        d, m, v = ahead.distance[:, None], ahead.drift[:, None], ahead.drift_sd[:, None] ** 2
-        s2 = (ahead.volatility * ahead.fleet_drift)[:, None] ** 2
-        slope = m + 2 * v * d / s2
-        bound = np.minimum(2 * d * (m + v * d / s2) / s2, 0)
-        erfcx, ndtr = scipy.special.erfcx, scipy.special.ndtr
-
-        def failed(log_time: Floats) -> Floats:
-            t = np.exp(log_time)
-            r = np.sqrt((s2 + v * t) * t)
-            direct, mirrored = (m * t - d) / r, (slope * t + d) / r
-            # The second term is a huge number times a tiny one: combine their exponents first.
-            tail = 0.5 * np.exp(-(direct**2) / 2) * erfcx(np.abs(mirrored) / np.sqrt(2))
-            return np.asarray(ndtr(direct) + np.where(mirrored > 0, tail, np.exp(bound) - tail))
-
-        target = ndtr(scores)
-        low = np.log(d / ahead.fleet_drift[:, None]) - _REACH + 0 * target
-        width, below, above = 2 * _REACH, 0 * low, 0 * low + 1
-        for _ in range(_HALVINGS):
-            width /= 2
-            value = failed(low + width)
-            later = value < target
-            low = low + later * width
-            below, above = np.where(later, value, below), np.where(later, above, value)
-        log_time = low + width * (target - below) / (above - below)
+        d, m, v = ahead.distance, ahead.drift, ahead.drift_sd**2
+        s2, typical_time = (ahead.volatility * ahead.fleet_drift) ** 2, d / ahead.fleet_drift
+        shape = len(d), len(scores)
+        place = call(
+            "wiener_passage",
+            *(*shape, _CELLS, _PIECES, _TIMES, _scaled_tails(), probability_below(scores)),
+            records(d.shape, d, m, v, s2, v * d / s2, typical_time),
+            fills=shape,
+        )
+        log_time = np.log(typical_time)[:, None] + (place * (2 * _REACH / _CELLS) - _REACH)
         blur = np.log1p((ahead.distance_sd / ahead.distance) ** 2)[:, None]
         return np.asarray(widen(log_time, np.sqrt(blur) * scores, scores) - blur / 2)
+
+
+@cache
+def _scaled_tails() -> Floats:
+    """exp(x^2 / 2) Phi(-x), at even steps of 1 / (1 + x) from 0 to 1."""
+    x = 1 / np.linspace(1e-300, 1, _PIECES + 1) - 1
+    return np.asarray(scipy.special.erfcx(x / np.sqrt(2)) / 2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from coilwatch.domain.arrays import Floats
 from coilwatch.estimators.forecasts.quantiles import PROBABILITIES
+from coilwatch.estimators.kernels.calling import call, records
 from coilwatch.estimators.models.onset.prior import Prior
 from coilwatch.estimators.models.onset.regimes import MOVING, STANDING, Regimes, exponential
 from coilwatch.estimators.normal import probability_below
@@ -19,11 +20,8 @@ _LEAST_SD, _LEAST_RELATIVE_SD = 0.003, 0.1
 """They spread an exactly known distance over its neighbours, so that no quantile moves in steps."""
 _LONGEST_RISE = 0.1
 _LONGEST, _FINE_STEP, _FINE_PER_NODE = 20.0, 0.05, 4
-_EXACT = 2.0**26
-"""Both factors of the product are whole numbers up to this. Its sums are then exact, and so are
-the same in a batch of any size and on any processor."""
 _PER_SD = 1024
-_NORMAL = _EXACT * probability_below(np.arange(-6 * _PER_SD, 6 * _PER_SD + 1) / _PER_SD)
+_NORMAL = probability_below(np.arange(-6 * _PER_SD, 6 * _PER_SD + 1) / _PER_SD)
 """The normal distribution function, which is quicker to look up than to work out."""
 
 
@@ -34,35 +32,27 @@ class FirstPassage:
         shortest = _DISTANCES[1] / regimes.slopes[-1]
         count = math.ceil(math.log(_LONGEST / shortest) / _FINE_STEP / _FINE_PER_NODE)
         times = shortest * np.exp(_FINE_STEP * np.arange(count * _FINE_PER_NODE + 1))
-        self._log_times = np.log(times[::_FINE_PER_NODE])
+        self._log_shortest = math.log(shortest)
         # The wander alone may carry a level that stands near the goal across it (Rice's formula).
         crossings = np.exp(-((_DISTANCES / prior.wanders[0]) ** 2) / 2) / 2
         table = _reached(regimes, times, crossings * prior.life_hours / prior.wander_hours)
         table = table[:, :, ::_FINE_PER_NODE]
         table[0] = table[1]
         table[:, :, 0], table[:, :, -1] = 0, 1
-        table = np.rint(_EXACT * np.maximum.accumulate(table, axis=2))
-        # As differences, it takes the chance of being within each edge and not between two.
-        self._table = -np.diff(table, axis=0, append=0).reshape(-1, count + 1)
+        self._table = np.ascontiguousarray(np.maximum.accumulate(table, axis=2))
 
     def log_quantiles(self, weight: Floats, distance: Floats, variance: Floats) -> Floats:
-        """In usual lives, as rows by SCORES. Each argument is up to 1,000 rows by regimes."""
+        """In usual lives, as rows by SCORES. Each argument is rows by regimes."""
         sd = np.sqrt(variance + _LEAST_SD**2 + (_LEAST_RELATIVE_SD * distance) ** 2)
-        per_distance = (_PER_SD / sd).T.ravel()
-        places = _EDGES[:, None] * per_distance
-        places -= distance.T.ravel() * per_distance - len(_NORMAL) / 2
-        within = _NORMAL.take(places.astype(np.intp), mode="clip")
-        within *= weight.T.ravel()
-        reached = (np.rint(within, out=within).reshape(-1, len(weight)).T @ self._table).astype(
-            np.int64
+        shape = len(weight), len(PROBABILITIES)
+        place = call(
+            "onset_passage",
+            *(*shape, *self._table.shape, len(_NORMAL), _PER_SD),
+            *(_NORMAL, PROBABILITIES, _EDGES, self._table),
+            records((len(weight), self._table.shape[1]), weight, distance, sd),
+            fills=shape,
         )
-        wanted = (reached[:, -1:] * PROBABILITIES).astype(np.int64)
-        # Each row is lifted above the one before, so that one search serves them all.
-        lift = np.arange(len(reached))[:, None] << 53
-        place = (reached + lift).ravel().searchsorted(wanted + lift) - 1
-        low, high, node = reached.take(place), reached.take(place + 1), place % reached.shape[1]
-        part = (wanted - low) / (high - low)
-        return np.asarray(self._log_times[node] + part * _FINE_STEP * _FINE_PER_NODE)
+        return np.asarray(self._log_shortest + place * (_FINE_STEP * _FINE_PER_NODE))
 
 
 @lru_cache(maxsize=16)

@@ -25,7 +25,6 @@ _SAME_CONDITIONS_HOURS = 720.0
 """Windows within about a month share the error of their correction for load and weather."""
 _LASTING_HOURS, _NOTABLE_RISE, _TESTS_APART_HOURS = 120.0, 0.4, 2000.0
 """For `doubled`. The first is there because a few bad days are no rise."""
-_ROWS_AT_ONCE = 128
 _HEADLINE, _SHORT_AND_MEDIAN = np.array([0.05, 0.5, 0.95]), np.array([0.1, 0.5])
 _RECORD = len(Record._fields)
 
@@ -60,7 +59,7 @@ class OnsetModel:
             count = np.append(np.flatnonzero(is_last), len(rest))[0] + 1
             found.append(self._run(beliefs, rest.take(slice(count))))
             beliefs, rest = found[-1][-len(beliefs) :], rest.take(slice(count, None))
-        return np.concatenate(found)
+        return found[0] if len(found) == 1 else np.concatenate(found)
 
     def forecast(self, beliefs: Floats, windows: Windows, horizon_hours: float) -> Forecast:
         return QuantileForecast(self.log_hours_until(beliefs, windows), horizon_hours)
@@ -79,11 +78,7 @@ class OnsetModel:
         weight = now.weight.sum(axis=1) + 1e-300
         mean = (now.weight * distance).sum(axis=1) / weight
         variance = (now.weight * (spread + (distance - mean[:, None]) ** 2)).sum(axis=1) / weight
-        parts = (slice(n, n + _ROWS_AT_ONCE) for n in range(0, len(weight), _ROWS_AT_ONCE))
-        passage = first_passage(self.prior)
-        log_times = np.concatenate(
-            [passage.log_quantiles(weight[p], mean[p], np.abs(variance[p])) for p in parts]
-        )
+        log_times = first_passage(self.prior).log_quantiles(weight, mean, np.abs(variance))
         record = Record.of(beliefs)
         log_times -= np.log1p((record.unseen * (record.readings > 0))[:, None] / np.exp(log_times))
         return np.asarray(log_times - np.log(self.rate_ahead(beliefs, windows))[:, None])
@@ -222,11 +217,14 @@ class OnsetModel:
             noise += (shared**2 * np.maximum(_SAME_CONDITIONS_HOURS / hours, 1))[..., None]
 
         evidence = Evidence(seen & ~is_first, level, noise, time * seen, hours, shift)
-        tables, log_likelihood = self._filter.after(table, evidence)
+        found, log_likelihood = self._filter.after(beliefs, self._own, evidence)
         if (begins := seen[-1] & is_first).any():
-            tables[-1, begins] = self._first(level[-1], noise[-1], steps.take(-1))[begins]
+            tables = self._first(level[-1], noise[-1], steps.take(-1)).reshape(len(beliefs), -1)
+            found[-1, begins, self._own :] = tables[begins]
         after = after._replace(log_likelihood=summed(record.log_likelihood, log_likelihood))
-        return np.hstack([as_beliefs(*after, *drivers), tables.reshape(seen.size, -1)])
+        found = found.reshape(seen.size, -1)
+        found[:, : self._own] = as_beliefs(*after, *drivers)
+        return found
 
     def _clock_rate(self, scores: Iterable[Floats], windows: Windows) -> Floats:
         """Per running hour, given each driver's mean score."""

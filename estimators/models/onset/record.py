@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from coilwatch.domain.arrays import Bools, Floats
+from coilwatch.estimators.kernels.calling import call, records, shaped
 from coilwatch.estimators.models.onset.prior import Prior
 from coilwatch.estimators.models.steps import previous, summed
 
@@ -57,10 +58,9 @@ def learn_noise(prior: Prior, first: Record, after: Record, seen: Bools) -> tupl
     expected = noises + (noises - noises[0]) * np.expm1(earlier / -prior.noise_fading)
     from_prior = (1 - own_share) * expected
 
-    scatter, latest = np.empty(seen.shape), first.scatter
     limits = _MOST_SDS**2 * from_prior[..., -1], _MOST_SDS**2 * own_share[..., 0]
-    columns = zip(counts / np.maximum(count, 1), errors, *limits, strict=True)
-    for n, (gain, error, least, more) in enumerate(columns):
-        scatter[n] = latest = latest + gain * (np.minimum(error, least + more * latest) - latest)
+    steps = records(seen.shape, counts / np.maximum(count, 1), errors, *limits)
+    initial = shaped(first.scatter, seen.shape[1])
+    scatter = call("onset_scatter", *seen.shape, initial, steps, fills=seen.shape)
     noise = from_prior + own_share * previous(first.scatter, scatter)[..., None]
     return after._replace(scatter=scatter, scatter_count=count), noise

@@ -49,9 +49,9 @@ class Regimes:
         self.generator = self._generator()
         self._blocks = np.kron(np.eye(3), self.generator)
         self._blocks += np.kron(np.diag([1, 2], 1), np.diag(self.slopes))
-        self.changes = np.empty((len(_TIMES), 3, len(self.slopes), len(self.slopes)))
-        """For the paths that change regime within a time: their probability, and that times the
-        mean and the mean square of the rise, each as regimes by regimes. `nearest` fills it."""
+        self.changes = np.empty((len(_TIMES), len(self.slopes), len(self.slopes), 3))
+        """By time, regime after and regime before, for the paths that change: their probability,
+        and that times the mean and the mean square of the rise. `nearest` fills it."""
         self._is_tabulated = np.zeros(len(_TIMES), dtype=bool)
 
     def at_first_reading(self, level: Floats, age: Floats) -> Floats:
@@ -81,7 +81,7 @@ class Regimes:
         kept, rise = np.exp(np.diag(self.generator) * time), self.slopes * time
         stayed = np.array([np.diag(kept * rise**power) for power in range(3)])
         changed = np.array(np.hsplit(exponential(self._blocks * time)[: len(rise)], 3)) - stayed
-        return np.where(changed > 1e-60, changed, 0)  # Subnormal products are slow.
+        return np.where(changed > 1e-60, changed, 0).T  # Subnormal products are slow.
 
     def _generator(self) -> Floats:
         """A moving level changes regime as it rises, so those rates go with its slope."""

@@ -171,7 +171,7 @@ def test_the_moments_of_a_step_agree_with_simulated_paths(start):
         is_there = (time <= span) & (span < time + stay) & (changes > 0)
         risen = np.where(is_there, rise + (span - time) * regimes.slopes[regime], risen)
     [node], _ = regimes.nearest(np.array([span]))
-    found = regimes.changes[node, :, start].sum(axis=1)
+    found = regimes.changes[node, :, start].sum(axis=0)
     moments = [np.nansum(risen**power * np.isfinite(risen)) / len(risen) for power in range(3)]
     assert found == pytest.approx(moments, rel=0.15)
 
