@@ -8,6 +8,7 @@ processor time (with PostgreSQL, the least wall time) and the size of the databa
 posts readings of other motors, each of which raises an alert before the post is answered.
 """
 
+import gc
 import sys
 import tempfile
 import time
@@ -33,7 +34,7 @@ from coilwatch.domain.time import DAY_US, HOUR_US, format_time  # noqa: E402
 from coilwatch.stream.pipeline import transaction  # noqa: E402
 from coilwatch.stream.pipeline.origins import note_origins  # noqa: E402
 
-ROUNDS, LONGEST_S, AT_REST_S = 3, 600, 10
+ROUNDS, LONGEST_S, AT_REST_S = 8, 600, 10
 random, numbers = np.random.default_rng(0), count()
 NewPlace = Callable[[], str]
 
@@ -66,6 +67,7 @@ def load(location: str, path: Path, keeps_origins: bool) -> tuple[float, int, fl
         noting_s.append(clock() - began_s)
 
     with Monitor(location, {}) as monitor, patch.object(transaction, "note_origins", noting):
+        gc.collect()
         began_s = clock()
         assert not monitor.ingest(path).rejected
         spent_s = clock() - began_s
@@ -88,7 +90,10 @@ def origins(folder: Path, new_place: NewPlace) -> None:
     print("| --- " * 5 + "|")
     for name, rows in files.items():
         path = written(folder, rows)
-        runs = [[load(new_place(), path, keeps) for keeps in (True, False)] for _ in range(ROUNDS)]
+        runs = []
+        for turns in [(True, False), (False, True)] * (ROUNDS // 2):
+            found = {keeps: load(new_place(), path, keeps) for keeps in turns}
+            runs.append([found[True], found[False]])
         (with_s, size, _), (without_s, bare, _) = np.min(runs, axis=0)
         share = np.median(runs, axis=0)[0, 2]
         figures = f"{share:.1%} | {with_s / without_s:.2f} | {size / bare:.3f}"
