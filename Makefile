@@ -65,6 +65,7 @@ peers:
 lint: typecheck
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(CC) -std=c11 -Wall -Wextra -Wpedantic -Wshadow -Werror -fsyntax-only estimators/kernels/*.c
 	PYTHONPATH=build/typing $(BIN)/lint-imports
 
 typecheck: .venv/installed-dev
@@ -72,7 +73,7 @@ typecheck: .venv/installed-dev
 	MYPYPATH=build/typing $(BIN)/mypy --strict -p coilwatch
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv build dist *.egg-info estimators/kernels/*.so
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Coilwatch needs Python 3.11 or later: run make PYTHON=python3.11")'

@@ -1,6 +1,6 @@
 """Adds the compiled kernels to the build. Everything else is in pyproject.toml."""
 
-import runpy
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -8,13 +8,15 @@ from setuptools import Distribution, setup
 from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_py import build_py
 
-KERNELS = runpy.run_path(str(Path(__file__).resolve().parent / "estimators/kernels/building.py"))
+_SPEC = spec_from_file_location("building", Path("estimators/kernels/building.py").resolve())
+building = module_from_spec(_SPEC)
+_SPEC.loader.exec_module(building)
 
 
 def has_a_compiler() -> bool:
     try:
         with TemporaryDirectory() as folder:
-            KERNELS["build"](Path(folder), KERNELS["SYSTEM_COMPILER"])
+            building.build(Path(folder), building.SYSTEM_COMPILER)
     except OSError as error:
         print(f"Using the C compiler of the ziglang package, as the system's is of no use: {error}")
         return False
@@ -28,8 +30,8 @@ class WithKernels(build_py):
     def run(self) -> None:
         super().run()
         built = Path(self.build_lib, "coilwatch/estimators/kernels")
-        compiler = KERNELS["SYSTEM_COMPILER" if HAS_A_COMPILER else "PIP_COMPILER"]
-        KERNELS["build"](KERNELS["SOURCES"] if self.editable_mode else built, compiler)
+        compiler = building.SYSTEM_COMPILER if HAS_A_COMPILER else building.PIP_COMPILER
+        building.build(building.SOURCES if self.editable_mode else built, compiler)
 
 
 class ForOnePlatform(Distribution):

@@ -153,8 +153,10 @@ PREVENTIVE: tuple[Policy, ...] = (RulPolicy(), SurvivalPolicy())
 def action_for(assessment: Assessment, maintenance: Maintenance) -> Action:
     if FAILED.breached(assessment, maintenance):
         return "corrective"
-    due = any(policy.breached(assessment, maintenance) for policy in (RETEST, *PREVENTIVE))
-    return "preventive" if due else "none"
+    for policy in (*PREVENTIVE, RETEST):
+        if policy.breached(assessment, maintenance):
+            return "preventive"
+    return "none"
 
 
 def is_mended(

@@ -18,7 +18,7 @@ _SQLITE_VALUES_PER_STATEMENT = 990
 _SQLITE_VALUES_IN_BULK = 32_000 if sqlite3.sqlite_version_info >= (3, 32) else 990
 """Each statement costs a writing thread a few waits for the interpreter's lock."""
 _AS_NUMBER = {False: 0, True: 1}
-_json_lines = msgspec.json.Encoder().encode_lines
+_json = msgspec.json.Encoder().encode
 _Given = list[tuple[Column[Any], Sequence[Any]]]
 
 
@@ -55,7 +55,7 @@ def _encoded(column: Column[Any], cells: Sequence[Any]) -> Sequence[Any]:
         texts = {micros: text.replace("T", " ") for micros, text in zip(times, iso, strict=True)}
         return list(map(texts.get, cells))
     if isinstance(column.type, JSON):
-        return _json_lines(cells).decode().split("\n")[:-1]
+        return list(map(bytes.decode, map(_json, cells)))
     return cells
 
 

@@ -112,9 +112,11 @@ def test_those_libraries_and_fausts_dependencies_have_upper_bounds():
 
 @pytest.mark.slow
 def test_the_wheel_runs_on_the_newest_releases_that_it_allows(tmp_path):
-    """It installs from the package index. If a new release breaks it, correct the bounds."""
+    """It installs from the package index, as on a machine with no C compiler. If a new release
+    breaks it, correct the bounds."""
     unwanted = ("COILWATCH_", "PIP_CONSTRAINT", "PYTHONPATH")
     own = {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
+    own["CC"] = "no-such-compiler"
 
     def run(*command):
         done = subprocess.run(command, cwd=tmp_path, env=own, capture_output=True, text=True)
@@ -127,7 +129,7 @@ def test_the_wheel_runs_on_the_newest_releases_that_it_allows(tmp_path):
         shutil.copytree(ROOT / folder, source / folder)
     for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE", "NOTICE.md"):
         shutil.copy(ROOT / name, source)
-    run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source)
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, source)
     shutil.rmtree(source)
     run(sys.executable, "-m", "venv", programs.parent)
     run(programs / "pip", "install", "--no-compile", *tmp_path.glob("*.whl"))

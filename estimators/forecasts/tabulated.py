@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from coilwatch.domain.arrays import Floats
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.forecasts.loggrid import LogGrid
-from coilwatch.estimators.kernels.calling import call, shaped
+from coilwatch.estimators.kernels.calling import call
 
 
 @dataclass(frozen=True)
@@ -23,24 +23,13 @@ class TabulatedForecast(Forecast):
 
     def sf(self, hours: ArrayLike) -> Floats:
         units = np.atleast_1d(np.asarray(hours, dtype=np.float64)) / self.hours_per_unit[:, None]
-        place = shaped(self.grid.place_of(units), len(self.survival), units.shape[1])
-        value = call(
-            "curves_at",
-            *self.survival.shape,
-            place.shape[1],
-            self.survival,
-            place,
-            fills=place.shape,
-        )
+        value = self._on_curves("curves_at", self.grid.place_of(units))
         lead_in = np.clip(units / self.grid.first, 0, 1)
         return np.asarray(np.clip(1 - lead_in * (1 - value), 0, 1))
 
     def quantile(self, probabilities: ArrayLike) -> Floats:
         target = 1 - np.atleast_1d(np.asarray(probabilities, dtype=np.float64))
-        (rows, nodes), size = self.survival.shape, target.size
-        place = call(
-            "places_on_curves", rows, nodes, size, self.survival, target, fills=(rows, size)
-        )
+        place = self._on_curves("places_on_curves", target)
         lead_in = np.minimum((1 - target) / np.maximum(1 - self.survival[:, :1], 1e-300), 1)
         hours = self.grid.time_at(place) * lead_in * self.hours_per_unit[:, None]
         return np.asarray(np.minimum(hours, self.horizon_hours))
@@ -55,3 +44,9 @@ class TabulatedForecast(Forecast):
         second = 2 * (failing * nodes**2).sum(axis=1) * step * self.hours_per_unit**2
         mean = np.minimum(first + beyond * horizon, horizon)
         return mean, np.sqrt(np.maximum(second + beyond * horizon**2 - mean**2, 0))
+
+    def _on_curves(self, kernel: str, values: Floats) -> Floats:
+        """`values` is one list for all rows, or one per row."""
+        (rows, nodes), size = self.survival.shape, values.shape[-1]
+        by_row = np.broadcast_to(values, (rows, size))
+        return call(kernel, rows, nodes, size, self.survival, by_row, fills=(rows, size))

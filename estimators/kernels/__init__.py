@@ -1,1 +1,1 @@
-"""The models' innermost loops, in C. Each is called from the one module that prepares its input."""
+"""The estimators' innermost loops, in C. Each file names the module that calls it."""

@@ -2,15 +2,15 @@
 imports only the standard library."""
 
 import os
-import shlex
 import subprocess
 import sys
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 SOURCES = Path(__file__).parent
-SYSTEM_COMPILER = shlex.split(os.environ.get("CC") or "cc")
+SYSTEM_COMPILER = os.environ.get("CC", "").split() or ["cc"]
 PIP_COMPILER = [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"]
 """By default it would use instructions that only this machine's processor may have."""
 
@@ -26,8 +26,6 @@ def library_name() -> str:
 
 def build(folder: Path, compiler: Sequence[str]) -> None:
     """It replaces any earlier library in `folder`. Raises OSError if it cannot."""
-    from tempfile import TemporaryDirectory
-
     name = library_name()
     with TemporaryDirectory(dir=folder) as scratch:
         made, sources = Path(scratch, name), sorted(SOURCES.glob("*.c"))
@@ -38,7 +36,7 @@ def build(folder: Path, compiler: Sequence[str]) -> None:
             env=os.environ | {"ZIG_GLOBAL_CACHE_DIR": scratch, "ZIG_LOCAL_CACHE_DIR": scratch},
         )
         if done.returncode:
-            raise OSError(f"{shlex.join(compiler)} failed: {done.stderr.strip()}")
+            raise OSError(f"{' '.join(compiler)} failed: {done.stderr.strip()}")
         made.replace(folder / name)
     for each in folder.glob("kernels.*.so"):
         if each.name != name:

@@ -16,7 +16,7 @@ from coilwatch.domain.errors import CoilwatchError
 from coilwatch.estimators.kernels.building import SOURCES, SYSTEM_COMPILER, build, library_name
 
 
-def _load() -> ctypes.CDLL:
+def load_library() -> ctypes.CDLL:
     """pip builds the library. In a checkout whose C has changed since, it is built again here."""
     path = SOURCES / library_name()
     try:
@@ -30,7 +30,7 @@ def _load() -> ctypes.CDLL:
         ) from None
 
 
-_LIBRARY = _load()
+_LIBRARY = load_library()
 
 
 def call(kernel: str, *given: int | Floats, fills: tuple[int, ...]) -> Floats:

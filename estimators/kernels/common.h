@@ -21,7 +21,7 @@ static inline double square(double x) { return x * x; }
 static inline double at_least(double x, double low) { return x < low ? low : x; }
 static inline double at_most(double x, double high) { return x > high ? high : x; }
 
-/* The whole part of x, held to a range. NaN gives `low`, so the result is always safe as an index. */
+/* The whole part of x, held to a range. NaN gives `low`, so the result is safe as an index. */
 static inline count index_within(double x, count low, count high) {
     return x > low ? (x < high ? (count)x : high) : low;
 }

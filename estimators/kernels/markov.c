@@ -19,12 +19,15 @@ static inline void transitions(count nodes, const double *table, Time time, doub
 }
 
 /* `found` is times by states by states. */
-void markov_transitions(count size, count nodes, const double *table, const Time *times, double *found) {
-    for (count n = 0; n < size; n++) transitions(nodes, table, times[n], found + n * STATES * STATES);
+void markov_transitions(
+    count size, count nodes, const double *table, const Time *times, double *found
+) {
+    for (count n = 0; n < size; n++)
+        transitions(nodes, table, times[n], found + n * STATES * STATES);
 }
 
-/* Bayes' rule for the joint chance of pace and state. The last five arguments but `initial` are
-   steps by assets, and then `times` is by paces, `likelihood` by states, and `found` by both. */
+/* Bayes' rule for the joint chance of pace and state. The last four arguments are steps by
+   assets, and then `times` is by paces, `likelihood` by states, and `found` by both. */
 void markov_steps(
     count steps, count assets, count paces, count nodes, const double *table, const double *prior,
     const double *initial, const Step *given, const Time *times, const double *likelihood,

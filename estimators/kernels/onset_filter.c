@@ -4,11 +4,11 @@
 #include "common.h"
 
 #define LEAST_WEIGHT 1e-40
-#define LEAST_WANDER_WEIGHT 1e-4 /* It lets a sensor that was calm for years turn out restless. */
+#define LEAST_WANDER_WEIGHT 1e-4  /* It lets a sensor that was calm for years turn out restless. */
 #define LONGEST_DIP_HOURS 4380.0
-#define MOST_SQUARED_SDS 400.0 /* Past 20 SDs all cases are equally wrong, and none is ruled out. */
+#define MOST_SQUARED_SDS 400.0  /* Past 20 SDs all cases are equally wrong: none is ruled out. */
 
-enum { FIELDS = 8, MOST_REGIMES = 32 };
+enum { WEIGHT = 0, FIELDS = 8, MOST_REGIMES = 32 };
 enum { STAYS, CHANGES, DROPS, OUTLIER, CASES };
 
 /* As `Moments`, each field after the weight is the weight times a mean or a second moment, so that
@@ -84,7 +84,7 @@ static void weigh(Table *table, count regimes, double level, double noise) {
         put(table, r, h);
     }
     for (count r = 0; r < regimes; r++)
-        table->field[0][r] *= exp(-0.5 * at_most(squared_sds[r], MOST_SQUARED_SDS));
+        table->field[WEIGHT][r] *= exp(-0.5 * at_most(squared_sds[r], MOST_SQUARED_SDS));
 }
 
 /* A path that stood still and then changes regime began to rise, on average, halfway between the
@@ -174,14 +174,14 @@ static double normalize(count wanders, count regimes, Table *now) {
     double weight[wanders], share[wanders], total = 0, shares = 0;
     for (count w = 0; w < wanders; w++) {
         weight[w] = 0;
-        for (count r = 0; r < regimes; r++) weight[w] += now[w].field[0][r];
+        for (count r = 0; r < regimes; r++) weight[w] += now[w].field[WEIGHT][r];
         total += weight[w];
     }
     for (count w = 0; w < wanders; w++)
         shares += share[w] = at_least(weight[w] / total, LEAST_WANDER_WEIGHT);
     for (count w = 0; w < wanders; w++) {
         double factor = share[w] / (weight[w] * shares);
-        for (count r = 0; r < regimes; r++) now[w].field[0][r] *= factor;
+        for (count r = 0; r < regimes; r++) now[w].field[WEIGHT][r] *= factor;
     }
     return total;
 }
@@ -201,22 +201,25 @@ ALSO_WITH_AVX void onset_steps(
     double staying[MOST_REGIMES];
     for (count asset = 0; asset < assets; asset++) {
         const double *before = beliefs + asset * width + skipped;
-        for (count row = 0; row < FIELDS * wanders; row++)
-            memcpy(now[row % wanders].field[row / wanders], before + row * regimes, bytes);
+        for (int f = 0; f < FIELDS; f++)
+            for (count w = 0; w < wanders; w++)
+                memcpy(now[w].field[f], before + (f * wanders + w) * regimes, bytes);
         for (count n = asset; n < steps * assets; n += assets) {
             Evidence e = evidence[n];
             double *after = found + n * width;
             after[0] = 0;
             if (e.seen) {
                 const Change *own = changes + (count)e.node * regimes * regimes;
-                for (count r = 0; r < regimes; r++) staying[r] = exp(-e.time * regime[r].leaving_rate);
+                for (count r = 0; r < regimes; r++)
+                    staying[r] = exp(-e.time * regime[r].leaving_rate);
                 for (count w = 0; w < wanders; w++)
                     step(prior, regimes, regime, own, staying, e, wander_sd[w],
                          noise[n * wanders + w], &now[w]);
                 after[0] = log(normalize(wanders, regimes, now));
             }
-            for (count row = 0; row < FIELDS * wanders; row++)
-                memcpy(after + skipped + row * regimes, now[row % wanders].field[row / wanders], bytes);
+            for (int f = 0; f < FIELDS; f++)
+                for (count w = 0; w < wanders; w++)
+                    memcpy(after + skipped + (f * wanders + w) * regimes, now[w].field[f], bytes);
         }
     }
 }

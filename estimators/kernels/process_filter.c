@@ -18,7 +18,8 @@ static double wear_at(count knots, const Knot *path, double power, double damage
     share = at_most(at_least(share, path[0].share), path[knots - 1].share);
     const Knot *low = path;
     while (low < path + knots - 2 && low[1].share <= share) low++;
-    return low->wear + (low[1].wear - low->wear) / (low[1].share - low->share) * (share - low->share);
+    double slope = (low[1].wear - low->wear) / (low[1].share - low->share);
+    return low->wear + slope * (share - low->share);
 }
 
 static State predicted(State s, Dynamics fleet, Step t) {
@@ -64,7 +65,8 @@ void process_steps(
         if (t.seen) {
             double chord = fabs(t.damage - s.damage) < 1e-6 ? 1e-6 : t.damage - s.damage;
             double slope = (t.wear - wear_at(knots, path, fleet.power, t.damage - chord)) / chord;
-            s = corrected(s, t, square(t.noise_sd / at_least(slope, 1e-9 * t.sd)) + 1e-12, *most_sds);
+            double noise = square(t.noise_sd / at_least(slope, 1e-9 * t.sd)) + 1e-12;
+            s = corrected(s, t, noise, *most_sds);
         }
         found[n] = s;
     }

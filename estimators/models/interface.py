@@ -9,8 +9,8 @@ from coilwatch.domain.arrays import Floats, Ints
 from coilwatch.estimators.forecasts.interface import Forecast
 from coilwatch.estimators.windowing.window import Windows
 
-_UPDATES_AT_ONCE = 500
-"""An update takes some 20 kB of scratch memory per window."""
+_UPDATES_AT_ONCE = 1000
+"""An update takes some 10 kB of scratch memory per window."""
 
 
 class Model(Protocol):

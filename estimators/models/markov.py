@@ -13,6 +13,7 @@ from coilwatch.estimators.forecasts.loggrid import LogGrid
 from coilwatch.estimators.forecasts.quantiles import log_quantiles
 from coilwatch.estimators.forecasts.tabulated import TabulatedForecast
 from coilwatch.estimators.kernels.calling import call, records, shaped
+from coilwatch.estimators.models.exponential import exponential
 from coilwatch.estimators.models.steps import by_step, previous
 from coilwatch.estimators.windowing.window import Windows
 
@@ -59,8 +60,7 @@ class MarkovModel:
             _GRID_STEP,
         )
         generator = np.diag(np.append(-rates, 0)) + np.diag(rates, 1)
-        table = scipy.linalg.expm(grid.nodes[:, None, None] * generator)
-        self._table = np.asarray(table).reshape(grid.size, -1)
+        self._table = exponential(grid.nodes[:, None, None] * generator)
         alive = self._transitions(self._paces[:, None] * grid.nodes)[..., :-1, :-1].sum(axis=-1)
         self._survival = np.ascontiguousarray(alive.transpose(0, 2, 1)).reshape(-1, grid.size)
 

@@ -42,5 +42,6 @@ def held(initial: Floats, values: Floats | Bools, given: Bools) -> Floats:
 
 def faded(initial: Floats, kept: Floats, added: Floats) -> Floats:
     """At each step, `kept` times the value before, plus `added`."""
-    initial, steps = shaped(initial, added.shape[1]), records(added.shape, kept, added)
-    return call("faded", *added.shape, initial, steps, fills=added.shape)
+    steps, assets = shape = added.shape
+    given = shaped(initial, assets), records(shape, kept, added)
+    return call("faded", steps, assets, *given, fills=shape)

@@ -20,7 +20,8 @@ import numpy as np
 
 from coilwatch.domain.arrays import Bools, Floats, Ints
 from coilwatch.domain.scale import Scale
-from coilwatch.estimators.windowing.segments import differences, row_median, sort_to_middle
+from coilwatch.estimators.kernels.calling import call, records
+from coilwatch.estimators.windowing.segments import differences, row_median
 
 BLOCKS_PER_WINDOW = 24
 SMALLEST_POOL = 5
@@ -62,9 +63,10 @@ class Pools:
     def inspection(self) -> Bools:
         return self.known < 2
 
-    def recent(self, rows: Ints | slice, count: Ints) -> Floats:
+    def recent(self, rows: Ints, count: Ints) -> Floats:
         """So many values for each of these blocks, newest first, and then NaN."""
-        return _looking_back(self.value, self.new[rows], count, BLOCKS_PER_WINDOW)
+        values = self.value.take(self.new[rows, None] - _BACK, mode="clip")
+        return np.where(count[:, None] > _BACK, values, np.nan)
 
     @property
     def dense(self) -> Bools:
@@ -96,14 +98,10 @@ def gather_pools(block: Ints, value: Floats, counts: Ints, run_start: Ints, new:
     )
 
 
-def _looking_back(series: Floats, rows: Ints, count: Ints, width: int) -> Floats:
-    """A new table with so many values from each of these rows backwards, and then NaN."""
-    backwards = np.concatenate((series[::-1], np.zeros(width)))
-    spans = np.ndarray((len(series), width), np.float64, backwards, strides=backwards.strides * 2)
-    table = spans[len(series) - 1 - rows]
-    if len(short := (count < width).nonzero()[0]):
-        table[short] = np.where(_BACK[:width] < count[short, None], table[short], np.nan)
-    return table
+def sliding_middles(series: Floats, rows: Ints, count: Ints) -> Floats:
+    """The lower and the upper middle one of so many values, up to 24, from each row backwards."""
+    spans = records(rows.shape, rows, count)
+    return call("sliding_middles", len(rows), len(series), series, spans, fills=(len(rows), 2)).T
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,15 +124,13 @@ def weigh(pools: Pools, scale: Scale, *, confirm: bool, short_wait: Bools, sure:
     smallest = np.where(confirm & (pools.reach >= 3), SMALLEST_POOL, 1)
     size = np.where(dense, np.maximum(pools.reach, smallest), pools.own)
     size = np.minimum(size, pools.known)
-    wear = robust_middle(*sort_to_middle(pools.recent(slice(None), size), size), size, scale)
+    lower, upper = sliding_middles(pools.value, pools.new, size)
+    wear = robust_middle(lower, upper, size, scale)
 
     # Second differences measure the noise and are blind to a steady trend.
     steps, bends = pools.value[1:] - pools.value[:-1], np.zeros(len(pools.value))
     np.abs(steps[1:] - steps[:-1], out=bends[2:])
-    count = np.maximum(pools.known - 2, 0)
-    lower, upper = sort_to_middle(
-        _looking_back(bends, pools.new, count, BLOCKS_PER_WINDOW - 2), count
-    )
+    lower, upper = sliding_middles(bends, pools.new, np.maximum(pools.known - 2, 0))
     noise = (lower + upper) / 2 / _SECOND_DIFFERENCE_MAD
     wear_sd = noise * np.minimum(1, _MEDIAN_SE / np.sqrt(size))
     margin = np.where(dense, 2 * np.fmax(wear_sd, 0), 0)

@@ -23,6 +23,7 @@ from coilwatch.domain.time import BEGINNING_US, END_US
 from coilwatch.estimators.models.fleet import FleetModel
 from coilwatch.estimators.models.health_index import as_assessed
 from coilwatch.estimators.models.interface import Model, follow
+from coilwatch.estimators.windowing import segments
 from coilwatch.estimators.windowing.blocks import TICKS_PER_BLOCK, tick_of, tick_start
 from coilwatch.estimators.windowing.jobs import WindowingJob, run_jobs
 from coilwatch.estimators.windowing.memory import Memory
@@ -280,7 +281,7 @@ class Assessor:
             period = _WINDOWS_PER_LASTING_CHECKPOINT * self._window_us
             numbers = [last // period]
             if first // period != last // period:
-                numbers = np.unique(time_us // period).tolist()
+                numbers = (time_us // period)[segments.starts(time_us // period)].tolist()
             pauses.update({number * period: END_US for number in numbers})
         if stretch.until_us < END_US:
             pauses[stretch.until_us] = END_US

@@ -61,6 +61,7 @@ def report(
     ):
         level, celsius, age, running, thermal, duty, expected_celsius = fact
         mean, sd, p05, p50, p95, for_policy, survival = figure
+        latest_c, latest_at_us = window.latest_temperature or (None, None)
         assessment = Assessment(
             asset=asset,
             life=window.life,
@@ -87,7 +88,15 @@ def report(
             fitted=is_fitted,
             parameters=dict(zip(learned, values, strict=True)) if is_known else {},
             retired=window.retired,
-            **sensor_fields(window),
+            latest_temperature_c=latest_c,
+            latest_temperature_at_us=latest_at_us,
+            measured_level=_measured_level(window),
+            governing_sensor=window.governing_sensor,
+            sensors=window.sensors,
+            temperatures=window.temperatures,
+            excess_temperature_k=window.excess_k,
+            is_running=window.running,
+            signals={name: float(f"{value:.8g}") for name, value in window.signals.items()},
         )
         action = "none" if window.retired else action_for(assessment, profile.maintenance)
         if action == "corrective" and is_only_at_limit(profile, window):
@@ -98,21 +107,11 @@ def report(
     return assessments
 
 
-def sensor_fields(window: Window) -> dict[str, Any]:
-    """The fields of an assessment that come from the sensors alone."""
-    worst = [each for each in window.sensors if each.name == window.governing_sensor]
-    latest_c, latest_at_us = window.latest_temperature or (None, None)
-    return {
-        "latest_temperature_c": latest_c,
-        "latest_temperature_at_us": latest_at_us,
-        "measured_level": worst[0].measured_level if worst else None,
-        "governing_sensor": window.governing_sensor,
-        "sensors": window.sensors,
-        "temperatures": window.temperatures,
-        "excess_temperature_k": window.excess_k,
-        "is_running": window.running,
-        "signals": {name: float(f"{value:.8g}") for name, value in window.signals.items()},
-    }
+def _measured_level(window: Window) -> float | None:
+    for sensor in window.sensors:
+        if sensor.name == window.governing_sensor:
+            return sensor.measured_level
+    return None
 
 
 def is_only_at_limit(profile: Profile, window: Window) -> bool:
@@ -157,13 +156,15 @@ def _rise(windows: Sequence[Window], since: list[Any], doubling: list[Any]) -> d
 def _members(members: Mapping[str, tuple[float, Floats]], columns: Windows) -> list[Any]:
     """Per row, each member of a mixture with its weight and its forecast."""
     alive = (columns.state != FAILED_STATE)[:, None]
-    by_member = [
-        [
-            {"model": name, "weight": round(weight, 4), "rul_hours": {"p05": a, "p50": b, "p95": c}}
-            for a, b, c in _plain(hours * alive, digits=4)
-        ]
-        for name, (weight, hours) in members.items()
-    ]
+    by_member = []
+    for name, (weight, hours) in members.items():
+        share, quantiles = round(weight, 4), _plain((hours * alive).T, digits=4)
+        by_member.append(
+            [
+                {"model": name, "weight": share, "rul_hours": {"p05": a, "p50": b, "p95": c}}
+                for a, b, c in zip(*quantiles, strict=True)
+            ]
+        )
     return list(map(list, zip(*by_member, strict=True)))
 
 

@@ -65,8 +65,8 @@ def test_the_log_of_sqlite_shrinks_once_a_reader_lets_go(monkeypatch, new_plant)
 
     with closing(sqlite3.connect(own.name)) as reader:
         reader.execute("BEGIN").execute("SELECT * FROM assets").fetchall()
-        write("CREATE TABLE filler AS SELECT zeroblob(6000000)")
-        assert own.log_bytes() > 6_000_000
+        write("CREATE TABLE filler AS SELECT zeroblob(10000000)")
+        assert own.log_bytes() > 10_000_000
     for number in range(2):
         write(f"INSERT INTO locks VALUES ('{number}')")
     assert own.log_bytes() <= 100_000

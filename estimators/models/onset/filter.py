@@ -18,6 +18,9 @@ from coilwatch.estimators.kernels.calling import call, records, shaped
 from coilwatch.estimators.models.onset.prior import Prior
 from coilwatch.estimators.models.onset.regimes import Regimes
 
+_MOST_REGIMES = 32
+"""The kernel has room for so many."""
+
 
 class Hypotheses(NamedTuple):
     """Each is rows by wanders by regimes."""
@@ -56,6 +59,8 @@ class Evidence(NamedTuple):
 
 class Filter:
     def __init__(self, prior: Prior, regimes: Regimes) -> None:
+        if len(regimes.slopes) > _MOST_REGIMES:
+            raise ValueError(f"the onset model can have at most {_MOST_REGIMES} regimes")
         self._prior, self._regimes = prior, regimes
         self.shape = len(Hypotheses._fields), len(prior.wanders), len(regimes.slopes)
         self._wanders = np.square(prior.wanders)[:, None]

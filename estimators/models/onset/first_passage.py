@@ -8,8 +8,9 @@ import numpy as np
 from coilwatch.domain.arrays import Floats
 from coilwatch.estimators.forecasts.quantiles import PROBABILITIES
 from coilwatch.estimators.kernels.calling import call, records
+from coilwatch.estimators.models.exponential import exponential
 from coilwatch.estimators.models.onset.prior import Prior
-from coilwatch.estimators.models.onset.regimes import MOVING, STANDING, Regimes, exponential
+from coilwatch.estimators.models.onset.regimes import MOVING, STANDING, Regimes
 from coilwatch.estimators.normal import probability_below
 
 _DISTANCES = 0.03 * (1.23 ** np.arange(26) - 1)

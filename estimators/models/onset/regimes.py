@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from coilwatch.domain.arrays import Floats, Ints
+from coilwatch.estimators.models.exponential import exponential
 from coilwatch.estimators.models.onset.axis import SPAN
 from coilwatch.estimators.models.onset.prior import Prior
 
@@ -104,12 +105,3 @@ class Regimes:
         # A faster fault may start on top of slow wear.
         rates[RISING] += (1 / prior.wait) * begins * (slopes > slopes[RISING, None])
         return np.asarray(rates - np.diag(rates.sum(axis=1)))
-
-
-def exponential(matrix: Floats) -> Floats:
-    """By scaling and squaring. SciPy's would add a tenth of a second to every start."""
-    squarings = max(math.ceil(math.log2(np.abs(matrix).sum(axis=1).max() + 1e-300)) + 6, 0)
-    small, result = matrix / 2**squarings, np.eye(len(matrix))
-    for order in range(7, 0, -1):
-        result = np.eye(len(matrix)) + small @ result / order
-    return np.asarray(np.linalg.matrix_power(result, 2**squarings))

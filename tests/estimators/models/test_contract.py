@@ -119,6 +119,32 @@ def test_beliefs_are_small_and_are_never_changed_in_place(model):
     model.parameters(beliefs, windows)
 
 
+@pytest.mark.parametrize("kind", ["markov", "gamma", "wiener", "onset"])
+def test_a_belief_that_is_too_short_is_refused(kind):
+    model = build_model(msgspec.structs.replace(DEFAULT_FLEET, kind=kind))
+    with pytest.raises(ValueError, match="shape"):
+        model.update(model.start()[None, :-3], AWKWARD["noisy"])
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, -1e300, 1e300])
+@pytest.mark.parametrize("kind", ["markov", "wiener", "onset"])
+def test_a_damaged_belief_changes_no_other_row(kind, value):
+    """These three use every kernel that takes a belief."""
+    model = build_model(msgspec.structs.replace(DEFAULT_FLEET, kind=kind))
+    windows = AWKWARD["noisy"].take(slice(50))
+    whole = beliefs_after(model, windows)
+    damaged, is_sound = whole.copy(), np.arange(50) % 2 == 0
+    damaged[~is_sound] = np.where(
+        np.random.default_rng(0).random((25, whole.shape[1])) < 0.3, value, whole[~is_sound]
+    )
+    with np.errstate(all="ignore"):
+        found = [
+            model.forecast(model.update(each, windows), windows, HORIZON).quantile(0.5)[is_sound]
+            for each in (whole, damaged)
+        ]
+    np.testing.assert_array_equal(*found)
+
+
 def test_halving_the_duty_or_the_heat_doubles_the_life(model):
     windows = AWKWARD["noisy"]
     beliefs = beliefs_after(model, windows)
