@@ -215,7 +215,7 @@ def _postgres_fault(error: DBAPIError) -> type[CoilwatchError]:
 
 def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     connection.isolation_level = None  # Transactions are begun by hand, to choose their kind.
-    # It counts only for a new file. Half the size would hold just two assessments a page.
+    # Only a new file takes it. With 4 kB, a quarter of the assessments' pages would stay empty.
     connection.execute("PRAGMA page_size = 8192")
     # Switching to WAL ignores the busy timeout when two processes create one file together.
     deadline = time.monotonic() + _LOCK_WAIT_S
