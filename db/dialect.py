@@ -1,6 +1,6 @@
 """The statements whose fastest form depends on the database."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
@@ -17,6 +17,9 @@ from sqlalchemy import (
     select,
 )
 from sqlalchemy.dialects import sqlite
+from sqlalchemy.exc import DBAPIError
+
+_ROWS_AT_ONCE = 1000
 
 
 def insert_new(connection: Connection, table: Table) -> Insert:
@@ -44,13 +47,15 @@ def query_spans(
     table: str,
     condition: str,
     spans: Sequence[tuple[str, int, int]],
-) -> Sequence[Any]:
+) -> Iterator[tuple[Any, ...]]:
     """Look up each span in turn. `condition` can read `spans (asset, since_us, until_us)`.
 
     Both forms forbid the planner to read the table first, which would cost more as it grows.
+    The rows come straight from the driver, as keeping many of SQLAlchemy's would double the time.
     """
     if not spans:
-        return []
+        return
+    parameters: tuple[object, ...]
     if is_sqlite(connection):
         query = f"""
             WITH spans (asset, since_us, until_us) AS (
@@ -58,13 +63,21 @@ def query_spans(
                        json_extract(value, '$[2]')
                 FROM json_each(?))
             SELECT {columns} FROM spans CROSS JOIN {table} WHERE {condition}"""
-        return connection.exec_driver_sql(query, (msgspec.json.encode(spans).decode(),)).all()
-    query = f"""
-        SELECT found.*
-        FROM unnest(%s::text[], %s::int8[], %s::int8[]) AS spans (asset, since_us, until_us),
-        LATERAL (SELECT {columns} FROM {table} WHERE {condition} OFFSET 0) AS found"""
-    names, *times = zip(*spans, strict=True)
-    return connection.exec_driver_sql(query, (list(names), *map(array_literal, times))).all()
+        parameters = (msgspec.json.encode(spans).decode(),)
+    else:
+        query = f"""
+            SELECT found.*
+            FROM unnest(%s::text[], %s::int8[], %s::int8[]) AS spans (asset, since_us, until_us),
+            LATERAL (SELECT {columns} FROM {table} WHERE {condition} OFFSET 0) AS found"""
+        names, *times = zip(*spans, strict=True)
+        parameters = list(names), *map(array_literal, times)
+    driver = connection.dialect.loaded_dbapi
+    with connection.exec_driver_sql(query, parameters) as result:
+        try:
+            while rows := result.cursor.fetchmany(_ROWS_AT_ONCE):
+                yield from rows
+        except driver.Error as error:
+            raise DBAPIError.instance(query, None, error, driver.Error) from error
 
 
 def array_literal(cells: Sequence[Any]) -> str:

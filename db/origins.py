@@ -91,9 +91,8 @@ def store_repeats(connection: Connection, deliveries: Sequence[Delivery]) -> Non
     by_asset = {each.marks.asset_names[each.marks.asset[0]]: each for each in deliveries}
     spans = [(asset, *_span(each.marks)) for asset, each in by_asset.items()]
     columns = "r.asset, r.since_us, CASE WHEN r.load_id IS NULL THEN r.marks END"
-    found = dialect.query_spans(connection, columns, "reading_origins r", _OVERLAP, spans)
-    rows = as_rows(by_asset[a] for a in sorted({a for a, _, marks in found if marks is None}))
-    noted = set(map(tuple, found))
+    noted = set(dialect.query_spans(connection, columns, "reading_origins r", _OVERLAP, spans))
+    rows = as_rows(by_asset[a] for a in sorted({a for a, _, marks in noted if marks is None}))
     is_new = [r["replaces"] or (r["asset"], r["since_us"], r["marks"]) not in noted for r in rows]
     store_deliveries(connection, list(compress(rows, is_new)))
 

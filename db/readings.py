@@ -15,6 +15,9 @@ from coilwatch.domain.arrays import Bools, Ints
 from coilwatch.domain.readings import QUANTITIES, Readings, encode
 
 _IN_SPAN = "r.asset = spans.asset AND r.time_us >= spans.since_us AND r.time_us < spans.until_us"
+_KEY = [("asset", "O"), ("sensor", "O"), ("time_us", "i8")]
+_READING_ROW = np.dtype([*_KEY, *((name, "f8") for name in QUANTITIES)])
+_SIGNAL_ROW = np.dtype([*_KEY, ("name", "O"), ("value", "f8")])
 _PACKED = np.dtype([("time_us", ">i8"), ("values", ">f8", len(QUANTITIES))])
 _FEWEST_IN_BULK = 2000
 """Fewer are written in less time than a thread takes to get its turn."""
@@ -31,10 +34,10 @@ def load_readings(connection: Connection, spans: Spans) -> Readings:
 def _with_signals(readings: Readings, connection: Connection, spans: Spans) -> Readings:
     """Each stored signal has a row of `readings` with its asset, time and sensor."""
     columns = "r.asset, r.sensor, r.time_us, r.name, r.value"
-    rows = dialect.query_spans(connection, columns, "signals r", _IN_SPAN, spans)
-    if not rows:
+    found = dialect.query_spans(connection, columns, "signals r", _IN_SPAN, spans)
+    if not len(rows := np.fromiter(found, _SIGNAL_ROW)):
         return readings
-    asset, sensor, time_us, name, value = zip(*rows, strict=True)
+    asset, sensor, name = (rows[each].tolist() for each in ("asset", "sensor", "name"))
     instants = np.unique(readings.time_us)
 
     def keys(asset: Ints, time_us: Ints, sensor: Ints) -> Ints:
@@ -43,25 +46,23 @@ def _with_signals(readings: Readings, connection: Connection, spans: Spans) -> R
 
     wanted = keys(
         encode(asset, readings.asset_names),
-        np.array(time_us, np.int64),
+        rows["time_us"],
         encode(sensor, readings.sensor_names),
     )
     row = keys(readings.asset, readings.time_us, readings.sensor).searchsorted(wanted)
     names = sorted(set(name))
     table = np.full((len(names), len(readings)), np.nan)
-    table[encode(name, names), row] = value
+    table[encode(name, names), row] = rows["value"]
     return replace(readings, signals=dict(zip(names, table, strict=True)))
 
 
 def _by_row(connection: Connection, spans: Spans) -> Readings:
     columns = f"r.asset, r.sensor, r.time_us, {', '.join(QUANTITIES)}"
-    rows = dialect.query_spans(connection, columns, "readings r", _IN_SPAN, spans)
-    if not rows:
-        return Readings.empty()
-    asset, sensor, time_us, *values = zip(*rows, strict=True)
-    return Readings.from_columns(
-        asset, sensor, np.array(time_us, np.int64), np.array(values, np.float64).T
-    )
+    found = dialect.query_spans(connection, columns, "readings r", _IN_SPAN, spans)
+    rows = np.fromiter(found, _READING_ROW)
+    values = np.column_stack([rows[name] for name in QUANTITIES])
+    labels = rows["asset"].tolist(), rows["sensor"].tolist()
+    return Readings.from_columns(*labels, rows["time_us"].copy(), values)
 
 
 def _by_sensor(connection: Connection, spans: Spans) -> Readings:
@@ -69,7 +70,7 @@ def _by_sensor(connection: Connection, spans: Spans) -> Readings:
     values = " || ".join(f"float8send(coalesce({name}::float8, 'NaN'))" for name in QUANTITIES)
     columns = f"r.asset, r.sensor, string_agg(int8send(r.time_us) || {values}, '')"
     grouped = f"{_IN_SPAN} GROUP BY r.asset, r.sensor"
-    rows = dialect.query_spans(connection, columns, "readings r", grouped, spans)
+    rows = list(dialect.query_spans(connection, columns, "readings r", grouped, spans))
     if not rows:
         return Readings.empty()
     asset, sensor, parts = zip(*rows, strict=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from coilwatch.db.loads import begin_load
 from coilwatch.db.rejected import storable
-from coilwatch.domain.readings import Receipt
+from coilwatch.domain.readings import Batch, Receipt
 from coilwatch.domain.settings.root import Settings
 from coilwatch.formats.files import open_named, temporary_copy
 from coilwatch.formats.options import FileOptions
@@ -42,12 +42,15 @@ class Load:
                 for number, (batch, share) in enumerate(batches):
                     if not number:
                         self._begin(file.name)
-                    batch = replace(batch, load_id=self.ids[-1])
-                    for _, outcome in process_in_parts(self.pipeline, batch, replace=self.replace):
-                        self.receipt.add(outcome.counts.receipt())
-                        self.standing |= {alert.id for alert in outcome.alerts}
-                        self.standing -= {a.id for a in outcome.alerts if a.status == "cleared"}
+                    self._store(replace(batch, load_id=self.ids[-1]))
                     show(share)
+
+    def _store(self, batch: Batch) -> None:
+        """Its outcome is freed on return, so that the next batch can use the memory."""
+        for _, outcome in process_in_parts(self.pipeline, batch, replace=self.replace):
+            self.receipt.add(outcome.counts.receipt())
+            self.standing |= {alert.id for alert in outcome.alerts}
+            self.standing -= {a.id for a in outcome.alerts if a.status == "cleared"}
 
     def _begin(self, origin: str) -> None:
         database = self.pipeline.database
