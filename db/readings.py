@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, Table, delete, func, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, delete, func, literal, select
 
 from coilwatch.db import dialect, tables
 from coilwatch.db.bulk import Cells, Labels, insert_columns
@@ -185,22 +186,23 @@ def span_before(connection: Connection, asset: str, time_us: int) -> tuple[int, 
 
 def time_after(connection: Connection, asset: str, since_us: int, count: int) -> int | None:
     """The time of the reading that follows the first `count` from `since_us` on, if any."""
-    table = tables.readings
-    found: int | None = connection.scalar(
-        select(table.c.time_us)
-        .where(table.c.asset == asset, table.c.time_us >= since_us)
-        .order_by(table.c.time_us)
-        .offset(count)
-        .limit(1)
-    )
-    return found
+    time_us = tables.readings.c.time_us
+    query = select(time_us).where(tables.readings.c.asset == asset, time_us >= since_us)
+    return _first_after(connection, query.order_by(time_us), count)
 
 
 def time_before(connection: Connection, asset: str, until_us: int, count: int) -> int | None:
     """The time of the reading that precedes the last `count` before `until_us`, if any."""
     time_us = tables.readings.c.time_us
     query = select(time_us).where(tables.readings.c.asset == asset, time_us < until_us)
-    found: int | None = connection.scalar(query.order_by(time_us.desc()).offset(count).limit(1))
+    return _first_after(connection, query.order_by(time_us.desc()), count)
+
+
+def _first_after(connection: Connection, query: Select[Any], count: int) -> int | None:
+    """The subquery hides `count` from PostgreSQL. After a load it may expect fewer rows than that,
+    and would then read and sort them all."""
+    skipped = select(literal(count)).scalar_subquery()
+    found: int | None = connection.scalar(query.offset(skipped).limit(1))
     return found
 
 
