@@ -150,8 +150,9 @@ def _chunks(content: Content, offset: int, heading: Heading, separator: str) -> 
 
 
 def _with_line_feeds(block: bytes) -> bytes:
-    if b"\r" not in (usual := block.replace(b"\r\n", b"\n")):
-        return usual
+    codes = np.frombuffer(block, np.uint8)
+    if (codes.take(np.flatnonzero(codes == ord("\r")) + 1, mode="clip") == ord("\n")).all():
+        return block.replace(b"\r", b"")  # One byte is found several times faster than two.
     return block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
