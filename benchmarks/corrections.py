@@ -57,14 +57,16 @@ def size_of(location: str) -> int:
 
 def load(location: str, path: Path, keeps_origins: bool) -> tuple[float, int, float]:
     """The time, the size, and the share of the time that went into keeping origins."""
-    clock = time.perf_counter if "--postgres" in sys.argv else time.process_time
+    clock, own_clock = time.process_time, time.thread_time  # Another thread reads the file ahead.
+    if "--postgres" in sys.argv:
+        clock = own_clock = time.perf_counter
     noting_s = []
 
     def noting(*arguments: object, **keywords: object) -> None:
-        began_s = clock()
+        began_s = own_clock()
         if keeps_origins:
             note_origins(*arguments, **keywords)
-        noting_s.append(clock() - began_s)
+        noting_s.append(own_clock() - began_s)
 
     with Monitor(location, {}) as monitor, patch.object(transaction, "note_origins", noting):
         gc.collect()

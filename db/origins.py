@@ -163,17 +163,17 @@ def _row(delivery: Delivery) -> dict[str, object]:
 
 
 def _pack(marks: Readings) -> bytes:
-    gaps_us = np.diff(marks.time_us, prepend=marks.time_us[0])
+    gaps_us = marks.time_us - np.concatenate([marks.time_us[:1], marks.time_us[:-1]])
     step_us = int(np.gcd.reduce(gaps_us)) or 1
-    width = np.min_scalar_type(gaps_us.max() // step_us).itemsize
-    steps = (gaps_us // step_us).astype(f"<u{width}")
-    is_used = np.bincount(marks.sensor) > 0
-    sensors = [marks.sensor_names[code] for code in np.flatnonzero(is_used).tolist()]
-    codes = (is_used.cumsum() - 1).astype(_code_type(sensors))[marks.sensor]
+    steps = gaps_us // step_us
+    width = np.min_scalar_type(steps.max()).itemsize
+    (used,) = np.bincount(marks.sensor).nonzero()
+    sensors = [marks.sensor_names[code] for code in used.tolist()]
+    codes = used.searchsorted(marks.sensor).astype(_code_type(sensors))
     table = marks.table().T
     has_lost = np.isfinite(table)
     kinds = (table == ADDED) + np.uint8(2) * (table == REPEATED) + np.uint8(3) * has_lost
-    columns = steps, codes, kinds, table[has_lost].astype("<f8")
+    columns = steps.astype(f"<u{width}"), codes, kinds, table[has_lost].astype("<f8")
     packed = zlib.compress(b"".join(each.tobytes() for each in columns), 1)
     return msgspec.msgpack.encode(
         _Packed(sensors, list(marks.signals), len(marks), step_us, width, packed)
