@@ -1,15 +1,9 @@
 """What `coilwatch status` prints."""
 
-from collections.abc import Sequence
-
-from sqlalchemy import Connection
-
 from coilwatch.cli.lookup import note_misnamed_assets, note_outdated
 from coilwatch.cli.options import Options
 from coilwatch.cli.output import NO_DATA, print_json_list, print_text
 from coilwatch.db.offline_tests import tested_assets
-from coilwatch.domain.assessment import Assessment
-from coilwatch.domain.settings.root import Settings
 from coilwatch.domain.time import now_micros
 from coilwatch.stream.operations.latest import overview
 
@@ -19,26 +13,22 @@ def show_status(options: Options, asset: str | None, as_json: bool) -> None:
         assessments = overview(connection, options.settings, asset)
         note_misnamed_assets(connection, options.settings)
         note_outdated(connection, options.settings, asset)
-        if as_json:
-            print_json_list(assessment.as_document() for assessment in assessments)
-        elif assessments:
-            _show_tables(connection, options.settings, assessments, asset)
-        else:
-            print_text(NO_DATA)
+        names, now_us = None if asset is None else [asset], now_micros()
+        if assessments and not as_json:
+            from coilwatch.db.alerts import load_alerts
+            from coilwatch.stream.assessing.condition import conditions
 
+            standing, is_tested = load_alerts(connection, names), tested_assets(connection)
+            summaries = conditions(connection, options.settings, now_us, names) if is_tested else {}
+    if as_json:
+        print_json_list(assessment.as_document() for assessment in assessments)
+    elif assessments:
+        from coilwatch.cli.alert_views import show_held
+        from coilwatch.cli.condition_views import show_conditions
+        from coilwatch.cli.views import show_assessments
 
-def _show_tables(
-    connection: Connection, settings: Settings, assessments: Sequence[Assessment], asset: str | None
-) -> None:
-    from coilwatch.cli.alert_views import show_held
-    from coilwatch.cli.condition_views import show_conditions
-    from coilwatch.cli.views import show_assessments
-    from coilwatch.db.alerts import load_alerts
-    from coilwatch.stream.assessing.condition import conditions
-
-    names, now_us = None if asset is None else [asset], now_micros()
-    show_assessments(assessments, settings.zone)
-    show_held(load_alerts(connection, names), {each.asset: each for each in assessments})
-    if tested_assets(connection):
-        summaries = conditions(connection, settings, now_us, names)
-        show_conditions(summaries.values(), settings.zone, now_us)
+        show_assessments(assessments, options.settings.zone)
+        show_held(standing, {each.asset: each for each in assessments})
+        show_conditions(summaries.values(), options.settings.zone, now_us)
+    else:
+        print_text(NO_DATA)

@@ -115,6 +115,22 @@ def test_replay_applies_new_settings_and_status_asks_for_it(loaded):
     assert ([each["state"] for each in result.json], result.err) == ([1, 4], "")
 
 
+@pytest.mark.parametrize("flags", [(), ("--json",)])
+def test_status_holds_no_snapshot_while_it_prints(loaded, monkeypatch, flags):
+    """A pager may keep it printing for hours, and SQLite's log would grow all that time."""
+    write, is_blocked = sys.stdout.buffer.write, []
+
+    def after_a_checkpoint(data):
+        with closing(sqlite3.connect("coilwatch.db", timeout=0)) as other:
+            other.execute(f"PRAGMA user_version = {len(is_blocked) + 1}")
+            is_blocked.append(other.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0])
+        return write(data)
+
+    monkeypatch.setattr(sys.stdout.buffer, "write", after_a_checkpoint)
+    assert loaded("status", *flags).status == 0
+    assert set(is_blocked) == {0}
+
+
 def test_init_writes_settings_that_change_nothing(loaded):
     assert loaded("init").status == 0
     assert loaded("status").err == ""
