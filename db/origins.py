@@ -22,6 +22,7 @@ from coilwatch.db.readings import Spans
 from coilwatch.db.tables import reading_origins
 from coilwatch.domain.arrays import Bools, Floats
 from coilwatch.domain.readings import QUANTITIES, Readings
+from coilwatch.estimators.windowing.segments import differences
 
 ADDED, REPEATED = np.inf, -np.inf
 """The marks of a value that was new, and of one that was already stored. NaN marks no value, and
@@ -163,7 +164,7 @@ def _row(delivery: Delivery) -> dict[str, object]:
 
 
 def _pack(marks: Readings) -> bytes:
-    gaps_us = marks.time_us - np.concatenate([marks.time_us[:1], marks.time_us[:-1]])
+    gaps_us = differences(marks.time_us)
     step_us = int(np.gcd.reduce(gaps_us)) or 1
     steps = gaps_us // step_us
     width = np.min_scalar_type(steps.max()).itemsize

@@ -281,7 +281,8 @@ class Assessor:
             period = _WINDOWS_PER_LASTING_CHECKPOINT * self._window_us
             numbers = [last // period]
             if first // period != last // period:
-                numbers = (time_us // period)[segments.starts(time_us // period)].tolist()
+                periods = time_us // period
+                numbers = periods[segments.starts(periods)].tolist()
             pauses.update({number * period: END_US for number in numbers})
         if stretch.until_us < END_US:
             pauses[stretch.until_us] = END_US
